@@ -42,3 +42,9 @@ def bisect(too_low: Callable[[Array], NDArray[np.bool_]], low: Values, high: Val
         below = too_low(middle)
         a, b = np.where(below, middle, a), np.where(below, b, middle)
     return np.where(a == start, start, b)
+
+
+def runs(holds: NDArray[np.bool_]) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
+    """For each unbroken run of true values, its first index and the one after its last."""
+    changes = np.flatnonzero(np.diff(holds, prepend=False, append=False))
+    return changes[::2], changes[1::2]

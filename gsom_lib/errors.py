@@ -74,3 +74,17 @@ def require_positive(**values: float) -> None:
     for name, value in values.items():
         if value <= 0:
             raise GsomError(f"{name} must be positive, not {value:g}")
+
+
+def require_version(given: object, current: int) -> None:
+    """Of a stored file's format."""
+    if type(given) is not bool and given == current:
+        return
+    if type(given) is int and given > current:
+        raise GsomError(
+            f"format_version {given} is not {current}, the one that this release reads; a newer "
+            "file needs a newer gsom_lib"
+        )
+    raise GsomError(
+        f"format_version must be the number {current}, without quotes, not {given!r:.60}"
+    )

@@ -1,6 +1,7 @@
 """The `gsom` command. Results go to standard output, and everything else to standard error."""
 
 import functools
+import io
 import os
 import sys
 import warnings
@@ -14,6 +15,8 @@ _BOOK_TOOLS = {"jupytext", "nbformat", "papermill", "matplotlib", "IPython"}
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a console may lack the letters of a name
+        sys.stdout.reconfigure(errors="backslashreplace")
     arguments = parser().parse_args(argv)
     status = 0
     try:

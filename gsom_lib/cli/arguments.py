@@ -19,13 +19,21 @@ def _pair(text: str) -> tuple[str, str]:
 
 def _add_reading(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("what a file may not say itself").add_argument
-    for flag, metavar in (("--column", "speed=NAME"), ("--unit", "speed=mph")):
-        add(flag, type=_pair, action="append", default=[], metavar=metavar, help="may be repeated")
+    for flag, metavar, meaning in (
+        ("--column", "speed=NAME", "or NAME,NAME for lanes"),
+        ("--unit", "speed=mph", "a quantity's unit"),
+        ("--holds", "speed=FILE", "a file's one quantity"),
+    ):
+        summary = f"{meaning}; may be repeated"
+        add(flag, type=_pair, action="append", default=[], metavar=metavar, help=summary)
     add("--day-first", action="store_const", const=True, help="01/02 is in February")
     add("--month-first", action="store_const", const=False, dest="day_first", help="in January")
+    add("--time-format", metavar="FORMAT", help="as for strptime, such as '%%d %%b %%Y %%H.%%M'")
+    add("--stamps", choices=["start", "end"], help="which end of its interval a time marks")
     add("--timezone", metavar="ZONE", help="turn UTC into this local time, such as Europe/Prague")
     add("--vehicle-length", type=float, metavar="M", help="with the loop's, for occupancy")
     add("--lanes", type=int, metavar="N", help="for values per lane, without a lane column")
+    add("--keep-faults", action="store_true", help="report broken detectors, but keep their values")
 
 
 def _add_stations(parser: argparse.ArgumentParser) -> None:

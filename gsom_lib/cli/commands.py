@@ -1,7 +1,9 @@
 """What each command does. It imports what it needs as it runs, so that --help answers at once."""
 
 import argparse
+import io
 import sys
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -23,7 +25,22 @@ SETTINGS: dict[str, dict[str, Any]] = {
     "rho_max": {"type": float, "help": "hold the jam density, in veh/km over all lanes"},
     "seed": {"type": int, "help": "of the search"},
 }
-READING = ("day_first", "timezone", "vehicle_length", "lanes")
+READING = (
+    "day_first",
+    "time_format",
+    "stamps",
+    "timezone",
+    "vehicle_length",
+    "lanes",
+    "keep_faults",
+)
+
+
+def _write_file_to_output(content: str) -> None:
+    """In UTF-8, whatever the console has, since it is meant to be saved and read again."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(encoding="utf-8")
+    sys.stdout.write(content)
 
 
 def _study(arguments: argparse.Namespace) -> "Study":
@@ -38,7 +55,8 @@ def _study(arguments: argparse.Namespace) -> "Study":
 
 
 def calibrate(arguments: argparse.Namespace) -> None:
-    from ..measurements.formats import read_source
+    from ..measurements.detectors import Detectors
+    from ..measurements.formats import read_for_fit
     from ..models.storage import save_model
     from ..studies.fitting import calibrate_records
 
@@ -48,14 +66,13 @@ def calibrate(arguments: argparse.Namespace) -> None:
     if arguments.out.exists() and path.exists() and arguments.out.samefile(path):
         raise GsomError(f"--out would overwrite the input, {path}")
     if path.is_file() and path.suffix.lower() != ".toml":
-        records = read_source([path], _reading(arguments)).records
+        records = read_for_fit(path, _reading(arguments))
         if (count := records["station"].nunique()) > 1 and not arguments.stations:
             warn(f"the fit pools all {count} stations; choose among them with --stations")
         about = {"file": path.name}
         fit = calibrate_records(records, arguments.model, about, progress=True, **settings)
     else:
-        how_to_read = any(getattr(arguments, key) is not None for key in READING)
-        if how_to_read or arguments.column or arguments.unit:
+        if replace(_reading(arguments), stations=()) != Detectors():
             raise GsomError("a study says itself how its files are read; put those settings there")
         study = _study(arguments)
         print(study.label, file=sys.stderr)
@@ -75,7 +92,7 @@ def validate(arguments: argparse.Namespace) -> int:
         errors = validate(study, extended=arguments.extended, progress=True)
     print(projection_notes(errors), file=sys.stderr)
     if arguments.csv == "-":
-        sys.stdout.write(error_csv(errors))
+        _write_file_to_output(error_csv(errors))
     else:
         if arguments.csv:
             write_atomically(arguments.csv, error_csv(errors))
@@ -106,6 +123,7 @@ def _reading(arguments: argparse.Namespace) -> "Detectors":
         stations=tuple(Station(name=name) for name in arguments.stations or ()),
         columns=dict(arguments.column),
         units=dict(arguments.unit),
+        holds=dict(arguments.holds),
         **{key: getattr(arguments, key) for key in READING},
     )
 
@@ -125,7 +143,7 @@ def init(arguments: argparse.Namespace) -> None:
     study, notes = starter_study(arguments.files, _reading(arguments), out)
     print(*notes, sep="\n", file=sys.stderr)
     if arguments.out == "-":
-        sys.stdout.write(study)
+        _write_file_to_output(study)
     else:
         write_atomically(out, study)
         print(out)

@@ -2,6 +2,7 @@
 
 import datetime
 from dataclasses import dataclass, field
+from typing import Literal
 
 import numpy as np
 import pandas as pd
@@ -46,6 +47,10 @@ class Detectors:
     timezone: str | None = None
     vehicle_length: float | None = None  # m, with the loop's own length
     lanes: int | None = None  # by default the study's
+    holds: dict[str, str] = field(default_factory=dict)  # a file's name, by its one quantity
+    stamps: Literal["start", "end"] | None = None
+    keep_faults: bool = False
+    lane_types: tuple[str, ...] | None = None  # of MnDOT's configuration
 
     def __post_init__(self) -> None:
         if len(set(self.names)) < len(self.names):
@@ -63,6 +68,32 @@ class Detectors:
     def names(self) -> list[str]:
         return [station.name for station in self.stations]
 
+    def wants(self, time: pd.Series) -> pd.Series:
+        """Which times are within `dates`, and not in `skip_dates`."""
+        day = time.dt.normalize()
+        wanted = ~day.isin(pd.to_datetime(list(self.skip_dates)))
+        return wanted & day.between(*pd.to_datetime(list(self.dates))) if self.dates else wanted
+
+
+@dataclass(frozen=True)
+class Lanes:
+    """One station's values, by interval and lane. Without `names`, one column is the whole road."""
+
+    station: str
+    names: tuple[str, ...]
+    #: Each interval's start and length.
+    time: np.ndarray
+    seconds: Array
+    flow: Array
+    speed: Array
+    density: Array
+    #: Where nothing passed, but something stood on the loop.
+    occupied: np.ndarray
+    #: Where the file itself says that a value is no measurement.
+    flagged: np.ndarray
+    #: Whether it measures occupancy or density, and so can tell a standing road from an empty one.
+    senses_standing: bool
+
 
 @dataclass(frozen=True)
 class Reading:
@@ -76,6 +107,42 @@ class Reading:
     vehicles: dict[str, float] = field(default_factory=dict)
     rows: int = 0
     format: str = ""
+    #: Each station's carriageway, where the files tell. Only those of one can be neighbours, and
+    #: those on "" (such as a ramp) never are.
+    roads: dict[str, str] = field(default_factory=dict)
+    #: The positions of the ramps, by carriageway.
+    ramps: dict[str, list[float]] = field(default_factory=dict)
+    #: Whether the positions are known to grow in the direction of travel.
+    directed: bool = True
+    #: For each of the records, its interval in `seconds` and any `fault` that was found in it.
+    details: pd.DataFrame | None = None
+    #: Each spell of a fault: `station`, `lane`, `fault`, and its `first` and `last` interval.
+    faults: pd.DataFrame = field(default_factory=pd.DataFrame)
+
+
+def add_streams(
+    flow: Array, speed: Array, density: Array | None = None, plain_mean: bool = False
+) -> tuple[Array, Array, Array]:
+    """The flow (veh/h), speed (km/h) and density (veh/km) of the streams along the last axis.
+
+    A stream is a lane, or a class of vehicles in a lane. Flows add, and so do densities; the
+    speed is their ratio. A stream's density is flow / speed, or `density` where it has no speed.
+    If any stream is unknown, so is the sum. With `plain_mean`, the speed is the streams' mean, as
+    in the authors' code.
+    """
+    with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+        moving = (speed > 0) & (flow > 0)
+        otherwise = np.where(flow == 0, 0.0, np.nan)
+        if density is not None:
+            otherwise = np.where(np.isnan(density) | (density == 0), otherwise, density)
+        densities = np.where(moving, flow / speed, otherwise)
+        total, summed = flow.sum(axis=-1), densities.sum(axis=-1)
+        if plain_mean:
+            known = (flow > 0) & (densities > 0)
+            mean = np.where(known, flow / densities, 0).sum(axis=-1) / known.sum(axis=-1)
+            summed = np.where(total > 0, total / mean, summed)
+        summed = np.where(np.isnan(total), np.nan, summed)
+        return total, np.where(summed > 0, total / summed, np.nan), summed
 
 
 def station_records(
@@ -86,28 +153,10 @@ def station_records(
     density: Array | None = None,
     plain_mean: bool = False,
 ) -> pd.DataFrame:
-    """One station's records from `flow` (veh/h) and `speed` (km/h) by interval and stream.
-
-    A stream is a lane, or a class of vehicles in a lane. Flows add, and so do densities; the
-    station's speed is their ratio. A stream's density is flow / speed, or `density` where it has
-    no speed. If any stream is unknown, so is the sum. `time` is the local clock at the start of
-    each interval. With `plain_mean`, the speed is the streams' mean, as in the authors' code.
-    """
-    with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
-        moving = (speed > 0) & (flow > 0)
-        otherwise = np.where(flow == 0, 0.0, np.nan)
-        if density is not None:
-            otherwise = np.where(np.isnan(density) | (density == 0), otherwise, density)
-        densities = np.where(moving, flow / speed, otherwise)
-        total, summed = flow.sum(axis=1), densities.sum(axis=1)
-        if plain_mean:
-            known = (flow > 0) & (densities > 0)
-            mean = np.where(known, flow / densities, 0).sum(axis=1) / known.sum(axis=1)
-            summed = np.where(total > 0, total / mean, summed)
-        summed = np.where(np.isnan(total), np.nan, summed)
-        mean_speed = np.where(total > 0, total / summed, np.nan)
+    """One station's records, from values by interval and stream. Each `time` is a start."""
+    flow, speed, density = add_streams(flow, speed, density, plain_mean)
     return pd.DataFrame(
-        {"time": time, "station": station, "flow": total, "speed": mean_speed, "density": summed}
+        {"time": time, "station": station, "flow": flow, "speed": speed, "density": density}
     )
 
 

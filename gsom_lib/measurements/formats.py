@@ -3,87 +3,129 @@
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 
 from ..errors import GsomError, unknown, warn
 from ..schema import build
+from .agencies import layouts, pems
 from .agencies.a5 import read_a5
 from .agencies.ndw import read_ndw
-from .agencies.ngsim_loops import read_ngsim_loops
-from .agencies.pems import read_pems
 from .agencies.portal import read_portal
 from .agencies.prague import read_prague
-from .agencies.rtmc import TYPES, read_rtmc
+from .agencies.rtmc import read_rtmc
+from .agencies.rtmc_files import TYPES, VEHICLE_LOG
 from .agencies.sumo import read_sumo
-from .detectors import Detectors, Reading
-from .plausibility import check_records, without_dead_spells
+from .detectors import Detectors, Reading, usual_interval
+from .plausibility import check_records
 from .synthetic import STATIONS, synthetic_detectors
 from .tables.columns import find_columns
-from .tables.containers import Frame, Source, as_source, head
-from .tables.plain import describe, read_plain
-from .tables.text import sniff
+from .tables.containers import Frame, Source, as_source, describe, head
+from .tables.layout import Layout
+from .tables.points import has_times, read_points
+from .tables.reader import read_table
+from .tables.text import Table, sniff
+from .trajectories.floating import is_floating
+from .trajectories.highd import is_highd
 from .trajectories.ngsim import is_ngsim
 
 
+class Format(NamedTuple):
+    read: Callable[[Any, Detectors], Reading]
+    #: What the start of such a file holds, in lower case.
+    mark: str | None = None
+    #: Whether a user's `columns` and `units` apply to it. Otherwise they make it a plain table.
+    described: bool = False
+    is_table: bool = True
+
+
+def _header_with(*names: str) -> str:
+    """A pattern for a line that has all of them."""
+    return "^" + "".join(f"(?=.*{name})" for name in names)
+
+
+def _described(layout: Layout, *names: str) -> Format:
+    return Format(partial(read_table, layout=layout), _header_with(*names), described=True)
+
+
+def _read_vissim(paths: Sequence[Source], options: Detectors) -> Reading:
+    return read_table(paths, options, layouts.vissim(sniff(paths[0])))
+
+
 def _read_synthetic(paths: Sequence[Source], options: Detectors) -> Reading:
-    return Reading(synthetic_detectors(options.seed), "synthetic counts and km/h", STATIONS)
+    records = synthetic_detectors(options.seed)
+    seconds = usual_interval(records).total_seconds()
+    details = pd.DataFrame({"seconds": seconds, "fault": None}, records.index)
+    return Reading(records, "synthetic counts and km/h", STATIONS, details=details)
 
 
-READERS: dict[str, Callable[[Any, Detectors], Reading]] = {
-    "table": read_plain,
-    "pems": read_pems,
-    "portal": read_portal,
-    "ndw": read_ndw,
-    "sumo": read_sumo,
-    "rtmc": read_rtmc,
-    "ngsim-loops": read_ngsim_loops,
-    "prague": read_prague,
-    "a5": read_a5,
-    "synthetic": _read_synthetic,
+_PEMS_MARKS = (
+    # A time, a station of five digits or more, and then only numbers or a freeway's direction.
+    r"\A(0,1,2,.*\n)?\"?\d+[-/.]\d+[-/.]\d+ [\d:]+( [ap]m)?\"?[,;\t]\"?\d{5,}\"?"
+    r"(([,;\t][^,;\t\n]*){9}|([,;\t]\d*[,;\t](0?[.,]\d+|[01]?)[,;\t]\d*)+$)",
+    _header_with("lane.points", "%.observed"),
+    pems.METADATA,
+)
+_PORTAL_MARKS = (
+    _header_with("detector_?id", r"(dqflags|lanenumber|start_?time.*volume\W|countreadings)"),
+    _header_with("detector_?id", "starttime", "resolution"),
+    _header_with("stationid", "(upstream|highwayid.*milepost.*locationtext)"),
+)
+FORMATS = {
+    "table": Format(read_table, described=True),
+    "prague": Format(read_prague, r"\Amatlab", is_table=False),
+    "sumo": Format(read_sumo, r"\A\s*<(?s:.*)(<detector|<interval|sumo)", is_table=False),
+    "a5": Format(read_a5, r"^#.*cross section", is_table=False),
+    "rtmc": Format(read_rtmc, is_table=False),
+    "ndw": Format(read_ndw, "start_meetperiode"),
+    "portal": Format(read_portal, "|".join(_PORTAL_MARKS)),
+    "pems": Format(pems.read_pems, "|".join(_PEMS_MARKS), described=True),
+    "ngsim-loops": _described(layouts.NGSIM_LOOPS, "adjustedv_lane")._replace(described=False),
+    "webtris": _described(layouts.WEBTRIS, "time.period.ending", "total.volume", "avg.mph"),
+    "midas": _described(layouts.MIDAS, "local.time", "total.carriageway.flow", "speed.value"),
+    "utd19": _described(layouts.UTD19, "day", "interval", "detid", "flow", "city"),
+    "madrid": _described(layouts.MADRID, "fecha", "intensidad", "vmed"),
+    "vissim": Format(_read_vissim, _header_with("datacollectionmeasurement", "timeint"), True),
+    "synthetic": Format(_read_synthetic),
 }
-#: What the start of a file holds, in lower case.
-MARKS = {
-    "prague": r"\Amatlab",
-    "rtmc-config": r"<tms_config|<corridor|<!doctype tms",
-    "sumo": r"\A\s*<(?s:.*)(<detector|<interval|sumo)",
-    "a5": r"^#.*cross section",
-    "ngsim-loops": r"adjustedv_lane",
-    "ndw": r"start_meetperiode",
-    "portal": r"^(?=.*detector_?id)(?=.*dqflags|.*lanenumber|.*start_?time.*volume\W)"
-    r"|^(?=.*stationid)(?=.*upstream)",
-    "pems": r"\A(0,1,2,.*\n)?\"?\d+[-/.]\d+[-/.]\d+ [\d:]+\"?[,;\t]\d{5,}([,;\t][^,;\t\n]*){9}",
-}
+SIMULATED = ("synthetic", "sumo", "vissim")
 
 
 def recognise(source: Source, columns: dict[str, str] | None = None) -> str:
-    """A name from `READERS`, or `"rtmc-config"`, `"trajectories"` or `"matrix"`."""
-    if isinstance(source, Path) and source.suffix.lower()[1:] in (*TYPES, "traffic"):
+    """A name from `FORMATS`, or `"rtmc-config"`, `"trajectories"` or `"matrix"`."""
+    if isinstance(source, Path) and source.suffix.lower()[1:] in (*TYPES, VEHICLE_LOG, "traffic"):
         return "rtmc"  # these have no header, so only their names tell
-    if columns:
-        return "trajectories" if "vehicle" in columns or is_vehicles(source, columns) else "table"
     start = head(source).lower()
-    for name, mark in MARKS.items():
-        if re.search(mark, start, re.MULTILINE):
+    if re.search(r"<tms_config|<corridor|<!doctype tms", start):
+        return "rtmc-config"
+    if is_floating(source) or "vehicle" in (columns or {}):
+        return "trajectories"
+    for name, known in FORMATS.items():
+        applies = known.mark and (known.described or not columns)
+        if applies and re.search(str(known.mark), start, re.MULTILINE):
             return name
     if start.lstrip().startswith(("<", "{", "[", "%pdf")):
         raise GsomError(f"{source} is not a table, but a web page, XML, JSON or PDF")
     table = sniff(source)
-    if is_ngsim(table) or is_vehicles(source, {}):
+    if (is_ngsim(table) and not columns) or is_highd(table) or _has_vehicles(table, columns or {}):
         return "trajectories"
-    return "table" if table.header or re.search(r"\d:\d\d", start) else "matrix"
+    return "table" if columns or table.header or re.search(r"\d:\d\d", start) else "matrix"
 
 
-def is_vehicles(source: Source, columns: dict[str, str]) -> bool:
-    """A table of trajectories names its vehicles, and has no flow."""
-    roles = ("vehicle", "flow", "density", "occupancy")
+def _has_vehicles(table: Table, columns: dict[str, str]) -> bool:
+    """A table of trajectories names its vehicles, and has no flow. A bare `id` may be a station."""
+    roles = ("vehicle", "flow", "density", "occupancy", "position")
     given = {role: name for role, name in columns.items() if role in roles}
     try:
-        return list(find_columns(sniff(source), roles, given, {})) == ["vehicle"]
+        found = find_columns(table, roles, given, {})
     except GsomError:  # the reader will say what is wrong
         return False
+    if found.keys() - {"position"} != {"vehicle"}:
+        return False
+    return "position" in found or found["vehicle"].name.lower() != "id"
 
 
 def read_detectors(files: Any, **options: Any) -> pd.DataFrame:
@@ -102,57 +144,70 @@ def read_detectors(files: Any, **options: Any) -> pd.DataFrame:
     return read_source(list(map(as_source, listed)), build(Detectors, options)).records
 
 
+def read_for_fit(path: Path, options: Detectors) -> pd.DataFrame:
+    """Detector records, or points that have no time."""
+    if recognise(path, options.columns) == "table" and not has_times(path, options):
+        return read_points(path, options)[0]
+    return read_source([path], options).records
+
+
 def read_source(paths: Sequence[Source], options: Detectors) -> Reading:
     """The chosen stations and dates, sorted, with one record for each station and time."""
     name = options.format
     if name is None:
-        found = {path: recognise(path, options.columns) for path in paths}
-        for path in [path for path in found if found[path] == "rtmc-config"]:
-            options = replace(options, config=str(path))
-            del found[path]
-        paths, formats = list(found), sorted(set(found.values()))
-        if len(formats) != 1:
-            raise GsomError(
-                f"need records in one format, but found {' and '.join(formats) or 'none'}"
-            )
-        if (name := formats[0]) not in READERS:
-            raise GsomError(
-                f"{paths[0]} seems to hold {name.replace('matrix', 'a matrix')}, and not detector "
-                "records. If it does hold them, name its columns, as in --column time=1."
-            )
-    if name not in READERS:
-        raise unknown("format", name, READERS)
+        name, paths, options = _recognise_all(paths, options)
+    if name not in FORMATS:
+        raise unknown("format", name, FORMATS)
+    known = FORMATS[name]
     if not paths and name not in ("synthetic", "rtmc"):
         raise GsomError("[detectors] names no files")
-    if name in ("rtmc", "prague", "sumo", "a5") and any(isinstance(p, Frame) for p in paths):
+    if not known.is_table and any(isinstance(path, Frame) for path in paths):
         raise GsomError(f"the format {name} is not a table, so it cannot be given as a frame")
-    if name != "table" and (options.columns or options.units):
+    if not known.described and (options.columns or options.units):
         raise GsomError(f"the format {name} has fixed columns and units; remove those settings")
-    reading = READERS[name](paths, options)
-    source = describe(paths) if paths else name
-    records = _select(reading.records, options)
-    if name not in ("synthetic", "sumo"):
-        records = without_dead_spells(records, source)
-    reading = replace(reading, records=records, format=name)
+    if options.timezone and not known.is_table:
+        warn(f"the format {name} has the local clock already, so the timezone does not move it")
+    reading = replace(_select(known.read(paths, options), options), format=name)
     if name != "synthetic":
+        source = describe(paths) if paths else name
         check_records(reading, source, options.lanes if name == "table" else None)
     return reading
 
 
-def _select(records: pd.DataFrame, options: Detectors) -> pd.DataFrame:
+def _recognise_all(
+    paths: Sequence[Source], options: Detectors
+) -> tuple[str, list[Source], Detectors]:
+    """The one format, its files, and the options with any of them that is a configuration."""
+    found = {path: recognise(path, options.columns) for path in paths}
+    for path in [path for path in found if found[path] == "rtmc-config"]:
+        options = replace(options, config=str(path))
+        del found[path]
+    examples = {name: path for path, name in reversed(found.items())}
+    if len(examples) != 1:
+        listed = " and ".join(f"{name} in {path}" for name, path in sorted(examples.items()))
+        raise GsomError(f"need records in one format, but found {listed or 'none'}")
+    ((name, path),) = examples.items()
+    if name not in FORMATS:
+        raise GsomError(
+            f"{path} seems to hold {name.replace('matrix', 'a matrix')}, and not detector records. "
+            "If it does hold them, name its columns, as in --column time=1 --column flow=2."
+        )
+    return name, list(found), options
+
+
+def _select(reading: Reading, options: Detectors) -> Reading:
+    records, details = reading.records, reading.details
+    assert details is not None
     present = records["station"].unique()
     for station in options.names:
         if station not in present:
             raise unknown("station", station, present)
-    day = records["time"].dt.normalize()
-    keep = ~day.isin(pd.to_datetime(list(options.skip_dates)))
-    if options.dates:
-        keep &= day.between(*pd.to_datetime(list(options.dates)))
+    keep = options.wants(records["time"])
     if options.stations:
         keep &= records["station"].isin(options.names)
     if not keep.any():
-        raise GsomError(f"no record is left: the files cover {day.min():%F} to {day.max():%F}")
-    records = records[keep].sort_values(["station", "time"], ignore_index=True)
-    if (repeated := records.duplicated(["station", "time"])).any():
-        warn(f"dropped {repeated.sum():,} records that repeat a station and a time")
-    return records[~repeated].reset_index(drop=True)
+        first, last = records["time"].min(), records["time"].max()
+        raise GsomError(f"no record is left: the files cover {first:%F} to {last:%F}")
+    order = records[keep].sort_values(["station", "time"]).index
+    records, details = (each.loc[order].reset_index(drop=True) for each in (records, details))
+    return replace(reading, records=records, details=details)

@@ -6,7 +6,6 @@ from ..errors import warn
 from .detectors import Reading
 
 LANE_CAPACITY, LANE_JAM = 2400.0, 200.0  # generous: veh/h and veh/km
-BUSY, DEAD = 600.0, pd.Timedelta(minutes=10)  # veh/h, and how long a silence may last
 
 
 def check_speeds(speed: pd.Series, source: object, detectors: bool = True) -> None:
@@ -18,26 +17,6 @@ def check_speeds(speed: pd.Series, source: object, detectors: bool = True) -> No
         warn(f"{source}: speeds reach {top:.0f} km/h. The unit is likely wrong: {likely}?")
     elif top < 42 and detectors:
         warn(f"{source}: speeds reach only {top:.0f} km/h. Is the unit m/s?")
-
-
-def without_dead_spells(records: pd.DataFrame, source: object) -> pd.DataFrame:
-    """A station that counts nothing while the others are busy has failed; its road is not empty."""
-    flow, station = records["flow"], records["station"]
-    busy = flow.groupby(records["time"]).transform("median") > BUSY
-    silent = (flow == 0) & busy & (flow.groupby(station).transform("quantile", 0.9) > BUSY)
-    spell = (silent != silent.shift()).cumsum()[silent]
-    times = records["time"][silent].groupby([station[silent], spell])
-    dead = (times.transform("max") - times.transform("min") >= DEAD).reindex(
-        flow.index, fill_value=False
-    )
-    if dead.any():
-        first = records[dead].iloc[0]
-        warn(
-            f"{source}: {dead.sum():,} records count nothing while other stations are busy, and "
-            f"are taken as gaps; the first is {first['station']} at {first['time']:%F %T}"
-        )
-        records.loc[dead, ["flow", "speed", "density"]] = float("nan")
-    return records
 
 
 def check_records(reading: Reading, source: object, lanes: int | None) -> None:

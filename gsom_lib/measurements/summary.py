@@ -7,23 +7,38 @@ import numpy as np
 import pandas as pd
 
 from .agencies.rtmc_config import read_config
-from .detectors import Detectors, Reading, usual_interval
+from .detectors import Detectors, Reading
 from .formats import read_source, recognise
-from .tables.columns import find_columns
+from .health.check import FAULTS, describe_spell
+from .health.days import SOUND, daily_health
+from .tables.points import has_times, read_points
 from .tables.text import sniff
 from .tables.times import UNDATED
+from .trajectories.floating import is_floating
+from .trajectories.highd import is_highd
 from .trajectories.ngsim import Period, is_ngsim, read_ngsim
 from .trajectories.smoothing import observed_stretch
-from .trajectories.snapshots import LONGEST_STEP
-from .trajectories.vehicles import ROLES, finish, read_trajectories
+from .trajectories.snapshots import LONGEST_STEP, backward_lanes
+from .trajectories.vehicles import finish, read_trajectories, vehicle_columns
+
+MOST_DAYS, MOST_SPELLS = 32, 20  # that are listed
+FEW_COLUMNS = 4  # a matrix this narrow is more likely a list of points
 
 
 def summarise(paths: Sequence[Path], options: Detectors) -> str:
     kinds = {recognise(path, options.columns) for path in paths}
-    each = {"trajectories": _trajectories, "matrix": _matrix, "rtmc-config": _config}
+    if kinds == {"table"} and len(paths) == 1 and not has_times(paths[0], options):
+        kinds = {"points"}
+    each = {
+        "trajectories": _trajectories,
+        "matrix": _matrix,
+        "points": _points,
+        "rtmc-config": _config,
+    }
     if len(kinds) == 1 and (kind := kinds.pop()) in each:
         return "\n\n".join(_lines({"file": path} | each[kind](path, options)) for path in paths)
-    return _detectors(read_source(paths, options))
+    reading = read_source(paths, options)
+    return f"{_detectors(reading)}\n\n{_health(reading)}"
 
 
 def _lines(facts: dict[str, object]) -> str:
@@ -31,22 +46,27 @@ def _lines(facts: dict[str, object]) -> str:
 
 
 def station_table(reading: Reading) -> pd.DataFrame:
-    rows = {}
-    for name, own in reading.records.groupby("station"):
-        seconds = usual_interval(own).total_seconds() if len(own) > 1 else np.nan
-        days = own.groupby(own["time"].dt.normalize())["time"]
-        slots = ((days.max() - days.min()).dt.total_seconds() / seconds).round().sum() + len(days)
-        rows[name] = {
-            "lanes": reading.lanes.get(name, np.nan),
-            "position (m)": reading.positions.get(name, np.nan),
-            "interval (s)": seconds,
-            "vehicles": reading.vehicles.get(name, own["flow"].sum() * seconds / 3600),
-            "gaps": slots - own["density"].count(),
-            "top flow (veh/h)": own["flow"].max(),
-            "median speed (km/h)": own["speed"].median(),
-        }
-    table = pd.DataFrame.from_dict(rows, orient="index")
-    return table.sort_values("position (m)", kind="stable")
+    records = pd.concat([reading.records, reading.details], axis=1)
+    stations = records.groupby("station")
+    same_day = records["time"].dt.normalize() == stations["time"].shift(-1).dt.normalize()
+    to_next = -stations["time"].diff(-1).dt.total_seconds()
+    absent = (to_next / records["seconds"] - 1).round().clip(lower=0).where(same_day, 0)
+    vehicles = (records["flow"] * records["seconds"] / 3600).groupby(records["station"]).sum()
+    columns = {
+        "lanes": pd.Series(reading.lanes, dtype=float),
+        "position (m)": pd.Series(reading.positions, dtype=float),
+        "interval (s)": stations["seconds"].median(),
+        "vehicles": pd.Series(reading.vehicles) if reading.vehicles else vehicles,
+        "gaps": (absent.fillna(0) + records["density"].isna()).groupby(records["station"]).sum(),
+        "top flow (veh/h)": stations["flow"].max(),
+        "median speed (km/h)": stations["speed"].median(),
+        "road": pd.Series(reading.roads, dtype="str")
+        .replace("", "off the mainline")
+        .map(printable),
+    }
+    table = pd.DataFrame(columns).reindex(vehicles.index).rename_axis(None)
+    table = table.sort_values(["road", "position (m)"], kind="stable")
+    return table if table["road"].nunique() > 1 else table.drop(columns="road")
 
 
 def _detectors(reading: Reading) -> str:
@@ -68,6 +88,29 @@ def _detectors(reading: Reading) -> str:
     return f"{_lines(facts)}\n\n{table.to_string(float_format='{:,.0f}'.format, na_rep='-')}"
 
 
+def _health(reading: Reading) -> str:
+    sound = daily_health(reading)[SOUND].unstack("day")
+    percent = np.floor(100 * sound + 1e-6).rename_axis(index=None, columns=None)
+    if (percent == 100).all(axis=None):
+        return "health:    every station is sound on every day"
+    days = percent.loc[:, percent.min() < 100].mean().nsmallest(MOST_DAYS).index.sort_values()
+    shown = percent.loc[percent.min(axis=1) < 100, days]
+    shown = shown.rename(index=printable, columns=lambda day: f"{day:%F}")
+    which = f"the {MOST_DAYS} worst days" if len(days) == MOST_DAYS else "the days"
+    parts = [
+        f"health:    % of each day that is sound, for the stations and {which} with gaps",
+        shown.to_string(float_format="{:.0f}".format, line_width=100),
+    ]
+    if len(reading.faults) and len(faults := reading.faults[reading.faults["fault"].isin(FAULTS)]):
+        longest = faults.nlargest(MOST_SPELLS, "records").sort_values(["station", "first"])
+        listed = [f"  {each.fault}: {describe_spell(each)}" for each in longest.itertuples()]
+        count = (
+            f"the {len(longest)} longest of " * (len(faults) > len(longest)) + f"{len(faults):,}"
+        )
+        parts.append("\n".join([f"faults:    {count}", *map(printable, listed)]))
+    return "\n\n".join(parts)
+
+
 def printable(name: str) -> str:
     """Without the control characters that would steer a terminal or end a comment."""
     return "".join(c if c.isprintable() else " " for c in name)
@@ -75,8 +118,7 @@ def printable(name: str) -> str:
 
 def survey(path: Path, options: Detectors) -> tuple[pd.DataFrame | None, list[Period]]:
     """The trajectories if the file holds one period only, and NGSIM's periods if it has any."""
-    table = sniff(path)
-    if options.columns or options.units or not is_ngsim(table):
+    if is_floating(path) or options.columns or options.units or not is_ngsim(table := sniff(path)):
         return read_trajectories(path, columns=options.columns, units=options.units), []
     rows, periods = read_ngsim(table, None, None)
     return None if rows is None else finish(rows, path), periods
@@ -93,20 +135,29 @@ def _trajectories(path: Path, options: Detectors) -> dict[str, object]:
         facts["vehicles"] = f"{len(ids):,} ids, which start again in each period"
         listed = [f"\n  {p}: {p.rows:,} rows, {len(p.vehicles):,} vehicles" for p in periods]
         return facts | {"periods": f"{len(periods)}{''.join(listed)}"}
-    if not periods:
-        roles = ("time", "position", "speed")
-        found = find_columns(sniff(path), ROLES, options.columns, options.units)
+    if is_floating(path):
+        facts = {
+            "format": "trajectories (SUMO's floating car data; synthetic)",
+            "units": "m, s, m/s",
+        }
+    elif not periods:
+        roles, table = ("time", "position", "speed"), sniff(path)
+        found = vehicle_columns(table, options.columns, options.units)
+        facts["format"] = "trajectories" + " (highD)" * is_highd(table)
         facts["units"] = ", ".join(
             f"{r} in {found[r].unit}" for r in roles if r in found and found[r].unit
         )
     steps = rows.groupby("vehicle")["time"].diff()
     start, end = observed_stretch(rows)
+    lanes = ", ".join(map(str, sorted(rows["lane"].unique())))
+    if against := backward_lanes(rows):
+        lanes += f"; toward smaller positions in {', '.join(map(str, against))}"
     return facts | {
         "rows": f"{len(rows):,}",
         "vehicles": f"{rows['vehicle'].nunique():,}",
         "period": f"{rows['time'].max():g} s, in steps of {steps.median():.3g} s",
         "stretch": f"{start:.0f} to {end:.0f} m",
-        "lanes": ", ".join(map(str, sorted(rows["lane"].unique()))),
+        "lanes": lanes,
         "speed": f"{rows['speed'].mean():.1f} km/h on average",
         "gaps": f"{(steps > LONGEST_STEP * steps.median()).sum():,} within trajectories",
     }
@@ -115,12 +166,30 @@ def _trajectories(path: Path, options: Detectors) -> dict[str, object]:
 def _matrix(path: Path, options: Detectors) -> dict[str, object]:
     values = sniff(path).matrix()
     known = pd.Series(values.ravel())
+    shape = f"a matrix of {len(values):,} places by {values.shape[1]:,} times"
+    if values.shape[1] <= FEW_COLUMNS:
+        shape = (
+            f"{len(values):,} rows of {values.shape[1]} numbers, without a header. If they are "
+            "records or points, name the columns, as in --column flow=1 --column density=2"
+        )
     return {
-        "format": f"a matrix of {len(values):,} places by {values.shape[1]:,} times",
+        "format": shape,
         "units": "not in the file; a study gives them under [fields.bins]",
         "values": f"{known.min():.4g} to {known.max():.4g}",
         "gaps": f"{(~(known >= 0)).sum():,} cells",
     }
+
+
+def _points(path: Path, options: Detectors) -> dict[str, object]:
+    points, units = read_points(path, options)
+    facts: dict[str, object] = {
+        "format": "points without a time, which only gsom calibrate takes",
+        "units": units,
+        "rows": f"{len(points):,}",
+    }
+    for name, unit in (("flow", "veh/h"), ("density", "veh/km"), ("speed", "km/h")):
+        facts[name] = f"{points[name].min():,.1f} to {points[name].max():,.1f} {unit}"
+    return facts | {"gaps": f"{points[['flow', 'density']].isna().any(axis=1).sum():,} rows"}
 
 
 def _config(path: Path, options: Detectors) -> dict[str, object]:

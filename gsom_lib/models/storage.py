@@ -5,7 +5,7 @@ from dataclasses import asdict, fields, replace
 from pathlib import Path
 from typing import Any
 
-from ..errors import GsomError, require_positive, unknown
+from ..errors import GsomError, require_positive, require_version, unknown
 from ..files import DATA, read_small_text, write_atomically
 from .arz import ARZ
 from .cgarz import CGARZ
@@ -105,11 +105,7 @@ def _decode(value: Any) -> Any:
 def _build(record: Any) -> Family:
     if not isinstance(record, dict) or "format_version" not in record:
         raise GsomError("not a model file: it has no format_version")
-    if record["format_version"] != FORMAT_VERSION:
-        raise GsomError(
-            f"format_version {record['format_version']!r} is not {FORMAT_VERSION}, the one that "
-            "this release reads; a newer file needs a newer gsom_lib"
-        )
+    require_version(record["format_version"], FORMAT_VERSION)
     if record.get("model") not in SAVED:
         raise unknown("model", record.get("model"), SAVED)
     model = SAVED[record["model"]]

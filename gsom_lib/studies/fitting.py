@@ -20,8 +20,9 @@ def calibrate_records(
 ) -> Calibration:
     """`about` describes the source; the stations and days are added to it."""
     fit = calibrate(records, model, **settings)
-    days = records["time"].dt.normalize().drop_duplicates().dt.strftime("%Y-%m-%d")
-    data = about | {"stations": sorted(records["station"].unique()), "days": sorted(days)}
+    data = about | {"stations": sorted(records["station"].unique())}
+    if "time" in records:
+        data["days"] = sorted(records["time"].dt.normalize().drop_duplicates().dt.strftime("%F"))
     provenance = {"data": data, **fit.model.provenance}
     return replace(fit, model=replace(fit.model, provenance=provenance))
 

@@ -63,6 +63,7 @@ class Fields:
     columns: dict[str, str] | None = None
     units: dict[str, str] | None = None
     order: int = 1
+    reverse: bool = False
 
     def __post_init__(self) -> None:
         require_order(self.order)
@@ -81,6 +82,8 @@ class Fields:
         binned = self.format == "binned"
         if binned and self.bins is None:
             raise GsomError("binned fields need a [fields.bins] table")
+        if self.reverse and self.format != "trajectories":
+            raise GsomError("reverse applies only to trajectories")
         for key in ("every", "use_lanes", "observed", "columns", "units") if binned else ("bins",):
             if getattr(self, key) is not None:
                 raise GsomError(f"{key} does not apply to the format {self.format!r}")

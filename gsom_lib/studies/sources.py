@@ -4,33 +4,42 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..errors import GsomError, unknown
+from ..errors import GsomError, unknown, warn
 from ..measurements.synthetic import FILMED, synthetic_trajectories
 from ..measurements.tables.containers import Frame, Source
 from ..measurements.tables.times import UNDATED
 from ..measurements.trajectories.binned import read_binned
+from ..measurements.trajectories.floating import is_floating
 from ..measurements.trajectories.smoothing import MAX_POINTS, kernel_density, smooth_bins
-from ..measurements.trajectories.snapshots import require_one_way
+from ..measurements.trajectories.snapshots import one_way
 from ..measurements.trajectories.vehicles import read_trajectories
 from ..solver.road import Road
 from .locating import Finder
 from .settings import FieldCase, Fields
 
 EVERY = 5.0  # seconds between snapshots of trajectories, unless the study says otherwise
+SAY_SYNTHETIC = "these data are simulated; add  synthetic = true  at the top of the study"
 
 
 class Films:
     """The fields of a study. Each is read when it is first asked for, and kept."""
 
-    def __init__(self, settings: Fields, finder: Finder) -> None:
+    def __init__(self, settings: Fields, finder: Finder, synthetic: bool) -> None:
         self.settings = settings
         self._finder = finder
+        self._synthetic = synthetic
         self._read: dict[str, xr.Dataset] = {}
 
     def field(self, name: str | None) -> xr.Dataset:
         """A copy of that case's field; without a name, of the first that is scored."""
         case = self.settings.scored[0] if name is None else self._case(name)
         if case.name not in self._read:
+            if (
+                case.file is not None
+                and not self._synthetic
+                and is_floating(self._finder.source(case.file))
+            ):
+                warn(SAY_SYNTHETIC)
             self._read[case.name] = _read_field(self.settings, case, self._finder)
         return self._read[case.name].copy(deep=True).assign_attrs(case=case.name)
 
@@ -75,7 +84,7 @@ def _read_field(fields: Fields, case: FieldCase, finder: Finder) -> xr.Dataset:
             columns=fields.columns,
             units=fields.units,
         )
-        require_one_way(trajectories, case.file, fields.use_lanes)
+        trajectories = one_way(trajectories, case.file, fields.use_lanes, fields.reverse)
     first, last = case.window or (0.0, trajectories["time"].max())
     time = _snapshot_times(case.name, first, last, fields.every or EVERY, len(x))
     return kernel_density(

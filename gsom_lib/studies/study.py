@@ -12,7 +12,8 @@ import xarray as xr
 from ..calibration.procedure import Calibration
 from ..errors import GsomError, require_positive, unknown, warn
 from ..measurements.detectors import Detectors, Reading
-from ..measurements.formats import read_source
+from ..measurements.formats import SIMULATED, read_source
+from ..measurements.health.days import daily_health
 from ..models.family import Family
 from ..models.storage import MODELS, load_model, published
 from ..prediction.case import Case
@@ -25,7 +26,7 @@ from .days import Days
 from .fitting import Calibrator
 from .locating import Finder, data_files
 from .settings import CalibrationTable, Fields, Models, Validation
-from .sources import Films
+from .sources import SAY_SYNTHETIC, Films
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -53,7 +54,7 @@ class Study:
         if self.models.files.keys() & {"interpolation", "measured"}:
             raise GsomError("models.files: the names 'interpolation' and 'measured' are taken")
         formats = {part.format for part in (self.fields, self.detectors) if part}
-        if formats & {"synthetic", "sumo"}:
+        if formats & set(SIMULATED):
             object.__setattr__(self, "synthetic", True)
 
     @property
@@ -74,6 +75,10 @@ class Study:
     def records(self) -> pd.DataFrame:
         """The stations' records: `time`, `station`, `flow`, `speed` and `density`."""
         return self._reading.records.copy()
+
+    def health(self) -> pd.DataFrame:
+        """By station and day, the share of time that is `sound`, `missing`, or has a fault."""
+        return daily_health(self._reading)
 
     def count_imbalance(self) -> pd.Series:
         """By what share each station's count exceeds the stations' mean. A ramp would show here."""
@@ -191,7 +196,7 @@ class Study:
     def _films(self) -> Films:
         if self.fields is None:
             raise GsomError(f"the study {self.name} has no [fields] table")
-        return Films(self.fields, self._finder)
+        return Films(self.fields, self._finder, self.synthetic)
 
     @cached_property
     def _reading(self) -> Reading:
@@ -200,7 +205,10 @@ class Study:
         sources = self._finder.sources(options.files)
         config = options.config and str(self._finder.path(options.config))
         lanes = options.lanes or self.lanes
-        return read_source(sources, replace(options, config=config, lanes=lanes))
+        reading = read_source(sources, replace(options, config=config, lanes=lanes))
+        if reading.format in SIMULATED and not self.synthetic:
+            warn(SAY_SYNTHETIC)
+        return reading
 
     @cached_property
     def _days(self) -> Days:

@@ -4,7 +4,7 @@ import tomllib
 from pathlib import Path
 from typing import Any
 
-from ..errors import GsomError, unknown
+from ..errors import GsomError, require_version, unknown
 from ..files import DATA, read_small_text
 from ..measurements.registry import credit_for
 from ..schema import Record, build
@@ -57,13 +57,9 @@ def read_versioned(
     text = read_small_text(path)
     try:
         table = tomllib.loads(text)
-        if (version := table.get("format_version")) != FORMAT_VERSION:
-            raise GsomError(
-                f"add the line format_version = {FORMAT_VERSION} at the top"
-                if version is None
-                else f"format_version {version!r} is not {FORMAT_VERSION}, the one that this "
-                "release reads; a newer file needs a newer gsom_lib"
-            )
+        if "format_version" not in table:
+            raise GsomError(f"add the line format_version = {FORMAT_VERSION} at the top")
+        require_version(table["format_version"], FORMAT_VERSION)
         for key, change in changes.items():
             merge = isinstance(change, dict) and isinstance(table.get(key), dict)
             table[key] = table[key] | change if merge else change

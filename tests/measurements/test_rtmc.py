@@ -10,8 +10,8 @@ from pytest import approx
 import gsom_lib as gsom
 from gsom_lib.measurements import synthetic
 from gsom_lib.measurements.agencies import mayfly
-from gsom_lib.measurements.agencies.rtmc import decode, valid
 from gsom_lib.measurements.agencies.rtmc_config import read_config
+from gsom_lib.measurements.agencies.rtmc_files import decode, valid
 from gsom_lib.measurements.detectors import Detectors, Station
 from gsom_lib.measurements.formats import read_source
 

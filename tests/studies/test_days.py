@@ -1,5 +1,4 @@
 import io
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -16,12 +15,12 @@ pytestmark = pytest.mark.filterwarnings("ignore::gsom_lib.GsomWarning")
 @pytest.fixture
 def altered(monkeypatch):
     """The demo study, with its records changed in place by a function."""
-    usual = formats.READERS["synthetic"]
+    usual = formats.FORMATS["synthetic"].read
 
     def study(change, **settings):
         reading = usual([], gsom.load_study("demo").detectors)
         change(reading.records)
-        monkeypatch.setitem(formats.READERS, "synthetic", lambda *_: replace(reading))
+        monkeypatch.setitem(formats.FORMATS, "synthetic", formats.Format(lambda *_: reading))
         result = gsom.load_study("demo", **settings)
         result.records()
         return result

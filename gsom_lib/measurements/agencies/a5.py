@@ -8,13 +8,15 @@ import numpy as np
 import pandas as pd
 
 from ...errors import GsomError
-from ..detectors import Detectors, Reading, station_records
-from ..tables.containers import head
+from ..detectors import Detectors, Reading, add_streams
+from ..tables.containers import describe, head
+from ..tables.lanes import combine_lanes
+from ..tables.rows import join, lane_rows
 from ..tables.text import sniff
 
 
 def read_a5(paths: list[Path], options: Detectors) -> Reading:
-    frames, positions, lanes = [], {}, {}
+    frames, positions = [], {}
     for path in paths:
         header = head(path)
         date = re.search(r"# Date: (\d\d?\.\d\d?\.\d{4})", header)
@@ -31,9 +33,11 @@ def read_a5(paths: list[Path], options: Detectors) -> Reading:
         time = midnight + pd.to_timedelta(minute, unit="min")
         # The first four columns hold the minute and means over the lanes. Then comes a pair of
         # flow and speed for each lane and each of two classes.
-        pairs = values[:, 4:].reshape(len(values), -1, 2)
-        flow, speed = np.moveaxis(pairs, -1, 0)
-        frames.append(station_records(time, name[1], flow, speed, None, options.plain_mean_speed))
-        lanes[name[1]] = flow.shape[1] // 2
+        pairs = values[:, 4:].reshape(len(values), -1, 2, 2)
+        flow, speed, _ = add_streams(pairs[..., 0], pairs[..., 1])
+        lanes = [str(n + 1) for n in range(flow.shape[1])]
+        frames.append(lane_rows(time, name[1], lanes, flow=flow, speed=speed))
         positions[name[1]] = 1000 * float(place[1])  # the header says metres, but gives kilometres
-    return Reading(pd.concat(frames), "veh/h and km/h, by lane and class", positions, lanes)
+    units = "veh/h and km/h, by lane and class"
+    reading = combine_lanes(join(frames), options, describe(paths), units)
+    return replace(reading, positions=positions)

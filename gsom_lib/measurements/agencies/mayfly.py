@@ -24,6 +24,10 @@ PAUSES = (1.0, 3.0)  # seconds before the second and the third attempt
 ROUTES = {"v30": ("counts", 1), "c30": ("occupancy", 18), "s30": ("speed", 1)}
 
 
+class Unreadable(MissingData):
+    """One detector's file of one day is of no use, but others may be."""
+
+
 def download(server: str, day: datetime.date, detector: str, kind: str) -> Array | None:
     """A day's values as a binned file of that `kind` holds them, or None if there are none."""
     route, factor = ROUTES[kind]
@@ -65,6 +69,8 @@ def _get(url: str, what: str) -> bytes:
             cause = str(getattr(error, "reason", None) or type(error).__name__)
         if pause is not None:
             time.sleep(pause)
+    if cause == "HTTP 500":  # which is its answer, every time, for a file of the wrong size
+        raise Unreadable(f"Mayfly did not deliver {what} in {len(PAUSES) + 1} attempts ({cause})")
     raise MissingData(
         f"Mayfly did not deliver {what} in {len(PAUSES) + 1} attempts ({cause}). Try again later; "
         "what has arrived so far is cached."
@@ -82,5 +88,5 @@ def _values(body: bytes, factor: float, what: str) -> Array | None:
     except (TypeError, ValueError, RecursionError) as error:
         raise MissingData(f"Mayfly's answer for {what} is not a JSON list of numbers") from error
     if values.shape not in ((0,), (BINS,)):
-        raise MissingData(f"Mayfly's answer for {what} has {values.size} values, not {BINS}")
+        raise Unreadable(f"Mayfly's answer for {what} has {values.size} values, not {BINS}")
     return None if np.isnan(values).all() else np.round(values * factor)

@@ -1,5 +1,6 @@
-"""California's PeMS: station files, raw (30 s) and 5-minute. Neither has a header."""
+"""California's PeMS: station files, their metadata, and the exports of its web pages."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -7,46 +8,130 @@ import pandas as pd
 
 from ...errors import GsomError, warn
 from ..detectors import Detectors, Reading
-from ..tables.columns import drop_incomplete, join, read_columns
-from ..tables.containers import Source
-from ..tables.lanes import combine_lanes
-from ..tables.plain import clock, describe
+from ..tables.containers import Source, head, notes
+from ..tables.layout import Layout
+from ..tables.reader import read_table
+from ..tables.rows import constant, join, read_columns
 from ..tables.text import Table, sniff
-from ..tables.units import SPEED
+from ..tables.units import MILE
 
-_VALUES = ("count", "occupancy", "speed")
+METADATA = r"^(?=.*\bfwy\b)(?=.*abs.?pm)"
+MOST_LANES = 8
+MAINLINE, RAMPS = "ML", ("OR", "FR", "FF")  # on-ramp, off-ramp, and to another freeway
+_FIVE_MINUTES = ("time", "station", "", "road", "side", "kind", "", "", "% observed")
+_TOTALS = ("flow veh/5min", "occupancy fraction", "speed mph")
+_LANE_COUNTS = tuple(f"group {n}" for n in range(MOST_LANES))
 
 
 def read_pems(paths: Sequence[Source], options: Detectors) -> Reading:
-    parts = [_rows(sniff(path), options) for path in paths]
-    if len({"lane" in part for part in parts}) > 1:
-        raise GsomError("these are both raw and 5-minute PeMS files; use one kind")
-    rows, source = join(parts), describe(paths)
-    rows["time"] = clock(rows, source, options, american=True)
-    rows["speed"] *= SPEED["mph"]
-    kind = "30 s by lane" if "lane" in rows else "5 minutes"
-    reading = combine_lanes(rows, options, source, f"counts per {kind}, occupancy and mph")
-    return replace(reading, rows=int((rows["lane"] == 0).sum())) if "lane" in rows else reading
+    listing = [path for path in paths if re.search(METADATA, head(path).lower(), re.MULTILINE)]
+    records = [path for path in paths if path not in listing]
+    if not records:
+        raise GsomError(f"{paths[0]} only lists PeMS's stations; give the file of records too")
+    web = ["observed" in head(path).lower() for path in records]
+    if any(web) and not all(web):
+        raise GsomError("these are both PeMS's station files and its web exports; use one kind")
+    reading = read_table(records, options, _WEB if all(web) else _STATION_FILE)
+    if listing:
+        return _placed(reading, join([_listed(sniff(path)) for path in listing]))
+    return replace(reading, directed=bool(reading.roads))
 
 
-def _rows(table: Table, options: Detectors) -> pd.DataFrame:
-    keys = {"time": 0, "station": 1}
-    if table.width < 5:
-        raise GsomError(f"{table.path} has too few columns for a PeMS station file")
-    if table.width >= 12 and next(table.chunks([4]))[4].isin(list("NSEW")).any():
-        places = keys | {"observed": 8} | dict(zip(_VALUES, (9, 10, 11), strict=True))
-        rows = drop_incomplete(read_columns(table, places), list(keys), table.path)
-        used = rows["station"].isin(options.names) if options.stations else True
-        if (imputed := used & (rows.pop("observed") == 0)).any():
-            warn(f"{table.path}: {imputed.sum():,} rows are 0 % observed, so they are gaps here")
-            rows.loc[imputed, list(_VALUES)] = float("nan")
+def _unnamed(table: Table) -> list[str]:
+    """The raw file has three columns for each lane, and the 5-minute file five after the totals."""
+    if table.width >= 10 and set(table.cells(4)) & set("NSEW"):
+        groups = [name for count in _LANE_COUNTS for name in ("", count, "", "", "")]
+        return [*_FIVE_MINUTES, *_TOTALS, *groups]
+    lanes = range(1, 1 + max(MOST_LANES, table.width // 3))
+    each = "count", "occupancy fraction", "speed mph"
+    return ["time", "station", *(f"lane {n} {name}" for n in lanes for name in each)]
+
+
+def _carriageways(rows: pd.DataFrame, table: Table) -> pd.DataFrame:
+    """A 5-minute row tells its freeway, its direction and its lanes."""
+    if "kind" not in rows:
         return rows
-    lanes = range((table.width - 2) // 3)
-    places = {f"{name}{n}": 2 + 3 * n + i for n in lanes for i, name in enumerate(_VALUES)}
-    wide = drop_incomplete(read_columns(table, keys | places), list(keys), table.path)
-    parts = []
-    for n in lanes:  # a station has the lanes for which it ever reports a count
-        exists = wide.groupby("station", observed=True)[f"count{n}"].transform("count") > 0
-        own = wide[exists | (n == 0)].rename(columns={f"{name}{n}": name for name in _VALUES})
-        parts.append(own[[*keys, *_VALUES]].assign(lane=n))
-    return join(parts)
+    lanes = rows[list(_LANE_COUNTS)].notna().sum(axis=1)
+    rows = rows.assign(road=_roads(rows), lanes=lanes.where(lanes > 0))
+    return rows.drop(columns=["side", "kind", *_LANE_COUNTS])
+
+
+def _roads(rows: pd.DataFrame) -> pd.Series:
+    roads = rows["road"].astype("str") + " " + rows["side"].astype("str")
+    return roads.where(rows["kind"] == MAINLINE, "").astype("category")
+
+
+_STATION_FILE = Layout(
+    unnamed=_unnamed,
+    texts=("side", "kind"),
+    numbers=_LANE_COUNTS,
+    amend=_carriageways,
+    day_first=False,
+    local_clock=True,
+    padded=True,
+)
+
+
+def _described(rows: pd.DataFrame, table: Table) -> pd.DataFrame:
+    """A workbook of contours has its date and its freeway on a second sheet."""
+    about = notes(table.path)
+    day = re.search(r"Start Date\t(\d\d)/(\d\d)/(\d{4})|Start Date\t(\d{4}-\d\d-\d\d)", about)
+    if day and not re.search("[-/.]", rows["time"].iloc[0]):
+        rows["date"] = constant(day[4] or f"{day[3]}-{day[1]}-{day[2]}", len(rows))
+    if "position" not in rows:
+        return rows
+    if road := re.search(r"Segment Name\t(\S+-([NSEW]))\b", about):
+        rows["road"] = constant(road[1], len(rows))
+        rows["position"] *= _along(road[2])
+    return rows.assign(lanes=rows.get("points"))
+
+
+_WEB = Layout(
+    columns={
+        r"\d+ minutes|hour|(sample )?time": "time",
+        "vds": "station",
+        "postmile abs": "position mile",
+        "% observed": "% observed",
+        "lane points": "points",
+        "agg ?flow": "count",
+        "agg ?speed": "speed mph",
+        "agg ?occ.*": "occupancy",
+        r"(lane \d+ )?(flow|speed|occ).*": r"\g<0>",
+    },
+    numbers=("points",),
+    amend=_described,
+    day_first=False,
+    local_clock=True,
+)
+
+
+def _along(side: str) -> int:
+    """Postmiles grow toward the north and the east."""
+    return -1 if side in ("S", "W") else 1
+
+
+def _listed(table: Table) -> pd.DataFrame:
+    names = {"id": "station", "fwy": "road", "dir": "side", "abs pm": "mile", "type": "kind"}
+    meanings = Layout(columns=names).explain(table).meanings or ()
+    if lacking := [name for name, role in names.items() if role not in meanings]:
+        raise GsomError(f"{table.path} is not PeMS's metadata: it has no column {lacking[0]!r}")
+    places = {role: meanings.index(role) for role in names.values()}
+    return read_columns(table, places, text=("station", "road", "side", "kind"))
+
+
+def _placed(reading: Reading, listed: pd.DataFrame) -> Reading:
+    listed = listed.dropna().drop_duplicates("station", keep="last").set_index("station")
+    listed["position"] = MILE * listed["mile"] * [_along(side) for side in listed["side"]]
+    stations = set(reading.records["station"].unique())
+    if unlisted := sorted(stations - set(listed.index)):
+        warn(f"PeMS's metadata lacks {len(unlisted):,} of the stations, such as {unlisted[0]}")
+    ramps = listed[listed["kind"].isin(RAMPS)]
+    on_road = _roads(ramps.assign(kind=MAINLINE))
+    listed = listed[listed.index.isin(stations)]
+    return replace(
+        reading,
+        positions=listed["position"].to_dict(),
+        roads=reading.roads | _roads(listed).to_dict(),
+        ramps={road: list(own) for road, own in ramps["position"].groupby(on_road, observed=True)},
+        directed=True,
+    )

@@ -1,90 +1,123 @@
 """Oregon's PORTAL: records by detector, and two tables that place the detectors in stations."""
 
 from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import pandas as pd
 
 from ...errors import GsomError, warn
 from ..detectors import Detectors, Reading
-from ..tables.columns import drop_incomplete, join, read_columns
-from ..tables.containers import Source
-from ..tables.lanes import combine_lanes
-from ..tables.plain import clock, describe
+from ..tables.containers import Source, describe
+from ..tables.layout import Layout
+from ..tables.reader import read_table
+from ..tables.rows import join, read_columns, renamed
 from ..tables.text import sniff
-from ..tables.units import MILE, SPEED
+from ..tables.units import MILE
 
-_TABLES = {
-    "records": {
-        "lane": "detectorid",
-        "time": "starttime",
-        "count": "volume",
-        "speed": "speed",
-        "occupancy": "occupancy",
+_RECORDS = Layout(
+    columns={
+        "detector ?id": "lane",
+        "start ?time": "time",
+        "volume": "count",
+        "speed": "speed mph",
+        "occupancy": "occupancy %",
+        "count ?readings": "readings",
     },
-    "detectors": {"lane": "detectorid", "station": "stationid", "milepost": "milepost"},
-    "stations": {
-        "station": "stationid",
-        "milepost": "milepost",
-        "site": "downstream",
-        "lane": "upstream",
-    },
-}
+    numbers=("readings",),
+    day_first=False,
+    local_clock=True,
+)
+#: Of both tables. Only those of 2011 name a station's neighbours.
+_PLACES = Layout(
+    columns={
+        "detector ?id": "lane",
+        "station ?id": "station",
+        "highway ?id": "road",
+        "milepost": "mile",
+        "upstream": "before",
+        "downstream": "after",
+    }
+)
+#: A row adds up readings of 20 s. With less than this share of them, its volume is too low.
+FEWEST_READINGS = 0.8
 
 
 def read_portal(paths: Sequence[Source], options: Detectors) -> Reading:
-    """The two tables are also found beside the records, as *detectors*.csv and *stations*.csv."""
-    found: dict[str, list[pd.DataFrame]] = {kind: [] for kind in _TABLES}
-    for path in paths:
-        if not _add(found, path, list(_TABLES)):
-            raise GsomError(f"{path} has the columns of none of PORTAL's three tables")
-    for kind in ("detectors", "stations"):
-        if not found[kind] and isinstance(paths[0], Path):
-            for path in sorted(paths[0].parent.glob(f"*{kind}*.csv"))[:1]:
-                _add(found, path, [kind])
-    source = describe(paths)
-    if not found["records"]:
-        raise GsomError(f"{source} only places PORTAL's detectors; give the file of records too")
-    rows = drop_incomplete(join(found["records"]), ("time", "lane"), source)
-    owners = (
-        dict(join(found["detectors"])[["lane", "station"]].dropna().values)
-        if found["detectors"]
-        else {}
+    """The two tables are also found beside the records, as *detector*.csv and *station*.csv."""
+    listed = {path: _places(path) for path in paths}
+    records = [path for path, table in listed.items() if table is None]
+    if not records:
+        raise GsomError(
+            f"{describe(paths)} only places PORTAL's detectors; give the file of records too"
+        )
+    tables = [table for table in listed.values() if table is not None]
+    detectors = [t for t in tables if "lane" in t] or _beside(records[0], "detector", True)
+    stations = [t for t in tables if "lane" not in t] or _beside(records[0], "station", False)
+
+    pairs = [table[["lane", "station"]].dropna() for table in detectors]
+    owners = dict(join(pairs).to_numpy()) if pairs else {}
+    layout = replace(_RECORDS, amend=partial(_in_stations, owners, options))
+    reading = read_table(records, options, layout)
+    if not (stations or detectors):
+        return reading
+    places = join(stations or detectors).dropna(subset=["station", "mile"])
+    places = places.drop_duplicates("station", keep="last").set_index("station")
+    return replace(
+        reading,
+        positions=(MILE * places["mile"] * _along(places)).to_dict(),
+        roads=places["road"].dropna().to_dict() if "road" in places else {},
+        directed="after" in places,
     )
-    detectors = rows["lane"].unique()
+
+
+def _places(path: Source) -> pd.DataFrame | None:
+    """A table of detectors or of stations, or None for any other."""
+    table = _PLACES.explain(sniff(path))
+    places = {role: index for index, role in enumerate(table.meanings or ()) if role}
+    if not {"station", "mile"} <= places.keys():
+        return None
+    return read_columns(table, places, text=places.keys() - {"mile"})
+
+
+def _beside(records: Source, word: str, by_lane: bool) -> list[pd.DataFrame]:
+    for path in sorted(records.parent.glob(f"*{word}*.csv")) if isinstance(records, Path) else ():
+        with suppress(GsomError):  # it may be any other file
+            table = _places(path)
+            if table is not None and ("lane" in table) == by_lane:
+                return [table]
+    return []
+
+
+def _in_stations(
+    owners: dict[str, str], options: Detectors, rows: pd.DataFrame, table: object
+) -> pd.DataFrame:
+    if "lane" not in rows:
+        raise GsomError("PORTAL's records need the column detector_id")
+    detectors = list(rows["lane"].unique())
     if any(station.detectors for station in options.stations):
         owners = {name: name for name in detectors}
     if (loose := [name for name in detectors if name not in owners]) and not options.stations:
         warn(
-            f"{source}: {len(loose)} of {len(detectors)} detectors are in no station's table, so "
-            f"each stands alone"
+            f"{len(loose)} of PORTAL's {len(detectors)} detectors are in no station's table, so "
+            "each stands alone"
         )
-    rows["station"] = rows["lane"].map(lambda name: owners.get(name, f"detector {name}"))
-    rows["time"] = clock(rows, source, options, american=True)
-    rows["speed"] *= SPEED["mph"]
-    rows["occupancy"] /= 100
-    positions = _positions(join(found["stations"])) if found["stations"] else {}
-    return combine_lanes(
-        rows, options, source, "counts, occupancy in % and mph, by lane", positions
-    )
+    rows["station"] = renamed(rows["lane"], lambda name: owners.get(name, f"detector {name}"))
+    if "readings" in rows:
+        readings = rows.pop("readings")
+        rows["flagged"] = 1.0 * (readings < FEWEST_READINGS * readings.quantile(0.9))
+    return rows
 
 
-def _add(found: dict[str, list[pd.DataFrame]], path: Source, kinds: list[str]) -> bool:
-    table = sniff(path)
-    header = [name.lower().replace("_", "") for name in table.header or ()]
-    for kind in kinds:
-        if set(_TABLES[kind].values()) <= set(header):
-            places = {role: header.index(name) for role, name in _TABLES[kind].items()}
-            found[kind].append(read_columns(table, places))
-            return True
-    return False
-
-
-def _positions(stations: pd.DataFrame) -> dict[str, float]:
-    """Mileposts, negated where they fall in the direction of travel."""
-    stations = stations.dropna()
-    miles = dict(stations[["station", "milepost"]].values)
-    return {
-        name: MILE * here * (-1 if miles.get(after, here) < miles.get(before, here) else 1)
-        for name, here, after, before in stations.itertuples(index=False)
-    }
+def _along(stations: pd.DataFrame) -> list[int] | int:
+    """-1 where the mileposts fall in the direction of travel."""
+    if not {"before", "after"} <= set(stations):
+        return 1
+    miles = stations["mile"].to_dict()
+    neighbours = stations[["mile", "before", "after"]].itertuples(index=False)
+    return [
+        -1 if miles.get(after, here) < miles.get(before, here) else 1
+        for here, before, after in neighbours
+    ]

@@ -1,16 +1,8 @@
-"""MnDOT's RTMC records: for each detector and day, 2880 bins of 30 s from local midnight.
-
-A `.v30` file holds counts, a `.c30` file the scans (of 1800) in which the loop was occupied, and
-a `.s30` file speeds in mph. A `.traffic` file is a ZIP of one day's files. The layout and the
-limits are those of MnDOT's own software, IRIS.
-"""
+"""MnDOT's RTMC records, from files or from its server: one detector for each lane of a station."""
 
 import datetime
-import re
-import zipfile
-import zlib
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
 
@@ -19,137 +11,229 @@ import pandas as pd
 
 from ...arrays import Array
 from ...errors import GsomError, MissingData, unknown, warn
-from ..detectors import Detectors, Reading, Station, station_records
-from ..tables.times import UNDATED
+from ..detectors import Detectors, Reading, Station
+from ..tables.containers import describe
+from ..tables.lanes import combine_lanes
+from ..tables.rows import join, lane_rows
 from ..tables.units import DENSITY, SPEED
-from .mayfly import BINS, download
-from .rtmc_config import DEFAULT_FIELD, read_config
+from .mayfly import BINS, Unreadable, download
+from .rtmc_config import DEFAULT_FIELD, THROUGH, Loop, Site, read_config
+from .rtmc_files import VEHICLE_LOG, Day, find_days, valid
 
-TYPES = {"v30": ">i1", "c30": ">i2", "s30": ">i1"}
-#: A count above 37 is chatter.
-LIMITS = {"v30": 37, "c30": 1800, "s30": 120}
 LEAST_DENSITY = 1.2  # veh/mile; below this a loop's occupancy gives no speed
+MOST_FAILURES = 30  # files in a row; then it is not the files that are at fault
 Load = Callable[[str, str], Array | None]  # a detector's values of one kind, if it has them
-
-
-def decode(data: bytes, kind: str, source: object) -> Array:
-    size = BINS * np.dtype(TYPES[kind]).itemsize
-    if len(data) != size:
-        raise GsomError(f"{source} is not a .{kind} file, which has exactly {size} bytes")
-    return np.frombuffer(data, TYPES[kind]).astype(np.float64)
-
-
-def valid(values: Array | None, kind: str) -> Array:
-    """The values, with NaN for those that are missing (negative) or out of range."""
-    if values is None:
-        return np.full(BINS, np.nan)
-    return np.where((values >= 0) & (values <= LIMITS[kind]), values, np.nan)
-
-
-@dataclass
-class _Day:
-    """The files of one day: each member's name, and the file or archive that holds it."""
-
-    members: dict[str, tuple[Path, str | None]]
-
-    def load(self, detector: str, kind: str) -> Array | None:
-        if (name := f"{detector}.{kind}") not in self.members:
-            return None
-        path, member = self.members[name]
-        try:
-            if member is None:
-                with path.open("rb") as file:
-                    return decode(file.read(4 * BINS), kind, path)
-            with zipfile.ZipFile(path) as archive, archive.open(member) as packed:
-                return decode(packed.read(4 * BINS), kind, f"{name} in {path}")
-        except (OSError, EOFError, RuntimeError, zipfile.BadZipFile, zlib.error) as error:
-            raise GsomError(f"{path} is damaged: {error}") from error
-
-
-def _days(paths: list[Path], options: Detectors) -> dict[datetime.date, _Day]:
-    days: dict[datetime.date, _Day] = {}
-    for path in paths:
-        loose = path.suffix.lower()[1:] in TYPES
-        found = re.search(r"(19|20)\d{6}", path.resolve().parent.name if loose else path.name)
-        stamp = pd.to_datetime(found[0], format="%Y%m%d", errors="coerce") if found else pd.NaT
-        if pd.isna(stamp):
-            stamp = pd.Timestamp(options.dates[0] if options.dates else UNDATED)
-            advice = (
-                f"{path} does not tell its date. Name an archive 20030102.traffic, and keep loose "
-                "files in a folder named 20030102."
-            )
-            if len({each.parent if loose else each for each in paths}) > 1:
-                raise GsomError(advice)
-            if not (options.dates and options.dates[0] == options.dates[1]):
-                warn(f"{advice} It is taken as {stamp:%F}.")
-        date = stamp.date()
-        members = days.setdefault(date, _Day({})).members
-        if loose:
-            for each in (path, *(path.with_suffix(f".{kind}") for kind in TYPES)):
-                if each == path or each.is_file():  # a detector's files belong together
-                    members[each.stem + each.suffix.lower()] = each, None
-            continue
-        try:
-            with zipfile.ZipFile(path) as archive:
-                members |= {Path(name).name: (path, name) for name in archive.namelist()}
-        except (OSError, ValueError, RuntimeError, zipfile.BadZipFile) as error:
-            raise GsomError(f"{path} is not a .traffic archive: {error}") from error
-    return days
-
-
-def _stations(options: Detectors, days: dict[datetime.date, _Day]) -> list[Station]:
-    """Those named; or those of the configuration that have data; or each detector by itself."""
-    known = read_config(Path(options.config)) if options.config else {}
-    for station in options.stations:
-        if not station.detectors and station.name not in known:
-            if not known:
-                raise GsomError(f"station {station.name!r} needs its detectors, or a config file")
-            raise unknown("station", station.name, known)
-    if options.stations:
-        return [s if s.detectors else known[s.name] for s in options.stations]
-    counted = {name[:-4] for day in days.values() for name in day.members if name.endswith(".v30")}
-    complete = [station for station in known.values() if set(station.detectors) <= counted]
-    return complete or [Station(name=name, detectors=(name,)) for name in sorted(counted)]
-
-
-def _station_day(load: Load, date: datetime.date, station: Station, plain: bool) -> pd.DataFrame:
-    count, scans, mph = (
-        np.column_stack([valid(load(detector, kind), kind) for detector in station.detectors])
-        for kind in TYPES
-    )
-    per_mile = scans / 1800 * 5280 / np.array(station.field_lengths or DEFAULT_FIELD)
-    per_mile[(count > 0) & (per_mile <= LEAST_DENSITY)] = np.nan
-    time = pd.date_range(date, periods=BINS, freq="30s")
-    speed, density = mph * SPEED["mph"], per_mile * DENSITY["veh/mile"]
-    # With neither vehicles nor a reading of the occupancy, a lane may be empty or standing still.
-    count[(count == 0) & np.isnan(scans) & ~np.isnan(scans).all(axis=0)] = np.nan
-    return station_records(time, station.name, 120 * count, speed, density, plain)
+Choices = tuple[tuple[Loop, ...], ...]  # for each lane, its detectors in the order of choice
 
 
 def read_rtmc(paths: list[Path], options: Detectors) -> Reading:
     """Weekdays within `dates` that have no file come from `server`, if one is given."""
-    days = _days(paths, options)
+    days = find_days(paths, options)
+    sites = (
+        read_config(Path(options.config), options.lane_types or THROUGH) if options.config else {}
+    )
+    stations = _stations(options, sites, days)
+    loader = _Loader()
+    found: dict[tuple[str, int], list[pd.DataFrame]] = {}
+    empty = []
+    for date, load in _sources(days, options):
+        lanes = {
+            (name, n): loader.lane_day(load, date, name, loops)
+            for name, choices in stations.items()
+            for n, loops in enumerate(choices)
+        }
+        if date in days:
+            days[date].close()
+        if not any(rows["flow"].notna().any() for rows in lanes.values()):
+            empty.append(str(date))
+            continue
+        for key, rows in lanes.items():
+            found.setdefault(key, []).append(rows)
+    _require_data(found, loader.lost, days, stations, options)
+    if empty:
+        warn(f"no RTMC data on {len(empty)} days: {', '.join(empty)}")
+
+    rows = join(_lanes_in_use(found, stations, sites, options))
+    source = describe(paths) if paths else "Mayfly"
+    units = "counts per 30 s, occupancy and mph"
+    reading = combine_lanes(rows, replace(options, stations=()), source, units)
+    placed = [sites[name] for name in stations if name in sites]
+    positions = {s.name: s.position for s in (*placed, *options.stations) if s.position is not None}
+    return replace(
+        reading,
+        positions=positions,
+        roads={site.name: site.road for site in placed},
+        ramps={site.road: site.ramps for site in placed},
+    )
+
+
+def _sources(
+    days: dict[datetime.date, Day], options: Detectors
+) -> list[tuple[datetime.date, Load]]:
     loads: dict[datetime.date, Load] = {date: day.load for date, day in days.items()}
     if options.server and options.dates:
         for date in pd.bdate_range(*options.dates).date:
             if date not in options.skip_dates:
                 loads.setdefault(date, partial(download, options.server, date))
-    stations, frames, empty = _stations(options, days), [], []
-    for date, load in sorted(loads.items()):
-        if options.dates and not options.dates[0] <= date <= options.dates[1]:
-            continue
-        day = [_station_day(load, date, station, options.plain_mean_speed) for station in stations]
-        if any(records["flow"].notna().any() for records in day):
-            frames += day
-        else:
-            empty.append(str(date))
-    if not frames:
+    first, last = options.dates or (datetime.date.min, datetime.date.max)
+    return [(date, loads[date]) for date in sorted(loads) if first <= date <= last]
+
+
+def _stations(
+    options: Detectors, sites: dict[str, Site], days: dict[datetime.date, Day]
+) -> dict[str, Choices]:
+    """Those named; or those of the configuration that have data; or each detector by itself."""
+    if options.stations:
+        return {station.name: _choices(station, sites) for station in options.stations}
+    counted = set().union(*(day.detectors("v30") for day in days.values()))
+
+    def is_complete(site: Site) -> bool:
+        covered = [any(loop.name in counted for loop in lane) for lane in site.lanes]
+        needed = map(_is_needed, site.lanes)
+        return any(covered) and all(
+            has or not need for has, need in zip(covered, needed, strict=True)
+        )
+
+    complete = {name: site.lanes for name, site in sites.items() if is_complete(site)}
+    return complete or {name: ((Loop(name),),) for name in sorted(counted)}
+
+
+def _choices(station: Station, sites: dict[str, Site]) -> Choices:
+    if station.detectors:
+        known = {loop.name: loop.field for site in sites.values() for loop in site.loops}
+        feet = station.field_lengths or [known.get(d, DEFAULT_FIELD) for d in station.detectors]
+        return tuple((Loop(*each),) for each in zip(station.detectors, feet, strict=True))
+    if not sites:
+        raise GsomError(f"station {station.name!r} needs its detectors, or a config file")
+    if station.name not in sites:
+        raise unknown("station", station.name, sites)
+    return sites[station.name].lanes
+
+
+def _is_needed(lane: tuple[Loop, ...]) -> bool:
+    """Any other lane may not have been there when the records were made."""
+    return lane[0].connected and lane[0].lane_type == "mainline"
+
+
+@dataclass
+class _Loader:
+    """Loses only a detector's day to a bad file, and notes why in `lost`."""
+
+    lost: list[str] = field(default_factory=list)
+    in_a_row: int = 0
+
+    def values(self, load: Load, detector: str, kind: str) -> Array:
+        try:
+            values = load(detector, kind)
+        except Unreadable as error:
+            self.lost.append(str(error))
+            self.in_a_row += 1
+            if self.in_a_row >= MOST_FAILURES:
+                raise MissingData(
+                    f"{error}, nor could the {self.in_a_row - 1} before it be read"
+                ) from error
+            return valid(None, kind)
+        if values is not None:
+            self.in_a_row = 0
+        return valid(values, kind)
+
+    def lane_day(
+        self, load: Load, date: datetime.date, station: str, loops: tuple[Loop, ...]
+    ) -> pd.DataFrame:
+        """From the first of the lane's detectors that counts vehicles, or else has any data."""
+        counts = {}
+        for loop in loops:
+            counts[loop] = self.values(load, loop.name, "v30")
+            if np.nansum(counts[loop]):
+                break
+        loop = max(counts, key=lambda k: (np.nansum(counts[k]), np.isfinite(counts[k]).any()))
+        count = counts[loop]
+        scans = mph = np.full(BINS, np.nan)
+        if np.isfinite(count).any():
+            scans, mph = (self.values(load, loop.name, kind) for kind in ("c30", "s30"))
+
+        per_mile = scans / 1800 * 5280 / loop.field
+        per_mile[(count > 0) & (per_mile <= LEAST_DENSITY)] = np.nan
+        # With neither vehicles nor an occupancy, a lane may be empty or standing still.
+        count[(count == 0) & np.isnan(scans) & ~np.isnan(scans).all()] = np.nan
+        return lane_rows(
+            pd.date_range(date, periods=BINS, freq="30s"),
+            station,
+            [_lane_name(loops[0])],
+            flow=120 * count,
+            speed=mph * SPEED["mph"],
+            density=per_mile * DENSITY["veh/mile"],
+        )
+
+
+def _lane_name(loop: Loop) -> str:
+    words = [loop.lane_type] * (loop.lane_type != "mainline") + [f"detector {loop.name}"]
+    return f"{loop.lane} ({', '.join(words)})".strip()
+
+
+def _require_data(
+    found: dict[tuple[str, int], list[pd.DataFrame]],
+    lost: list[str],
+    days: dict[datetime.date, Day],
+    stations: dict[str, Choices],
+    options: Detectors,
+) -> None:
+    logs = set().union(
+        *(day.detectors(VEHICLE_LOG) - day.detectors("v30") for day in days.values())
+    )
+    wanted = {loop.name for choices in stations.values() for lane in choices for loop in lane}
+    if logged := sorted(logs & wanted if wanted else logs):
+        message = (
+            f"detectors such as {logged[0]} have only logs of single vehicles (.vlog), which are "
+            "not read. MnDOT's Mayfly service gives them in bins of 30 s: leave these files out, "
+            "and set `server` and `dates`."
+        )
+        if not found:
+            raise GsomError(message)
+        warn(message)
+    every = (rows[["speed", "density"]] for own in found.values() for rows in own)
+    if lost and not any(rows.notna().any(axis=None) for rows in every):
+        raise MissingData(f"no usable RTMC data was found: {lost[0]}")
+    if not found:
         raise MissingData(
             f"no RTMC data was found for {', '.join(options.names) or 'any detector'}. Supply "
             ".traffic files, or set `server` and `dates` and leave GSOM_OFFLINE unset."
         )
-    if empty:
-        warn(f"no RTMC data on {len(empty)} days: {', '.join(empty)}")
-    positions = {s.name: s.position for s in stations if s.position is not None}
-    lanes = {station.name: len(station.detectors) for station in stations}
-    return Reading(pd.concat(frames), "counts per 30 s, occupancy and mph", positions, lanes)
+    if lost:
+        more = f"; and {len(lost) - 3} more" * (len(lost) > 3)
+        warn(f"{len(lost)} files are lost, and count as missing: {'; '.join(lost[:3])}{more}")
+
+
+def _lanes_in_use(
+    found: dict[tuple[str, int], list[pd.DataFrame]],
+    stations: dict[str, Choices],
+    sites: dict[str, Site],
+    options: Detectors,
+) -> list[pd.DataFrame]:
+    """Without the lanes that need not be there and have no data. Says which are left out."""
+    chosen = {station.name for station in options.stations if station.detectors}
+    kept, left_out, blank = [], [], []
+    for name, choices in stations.items():
+        has_data = [
+            any(r["flow"].notna().any() for r in found[name, n]) for n in range(len(choices))
+        ]
+        for n, lane in enumerate(choices):
+            if has_data[n] or _is_needed(lane) or not any(has_data):
+                kept += found[name, n]
+                blank += [f"{name} lane {_lane_name(lane[0])}"] * (not has_data[n])
+            else:
+                left_out.append(f"{name} lane {_lane_name(lane[0])}, which has no data")
+        if name in sites and name not in chosen:
+            in_use = options.lane_types or THROUGH
+            others = [loop for loop in sites[name].loops if loop.lane_type not in in_use]
+            left_out += [f"{name} lane {_lane_name(loop)}" for loop in others]
+    advice = "Choose with `lane_types` under [detectors], or list a station's `detectors`."
+    if left_out:
+        warn(f"these lanes are left out: {_some(left_out)}. {advice}")
+    if blank:
+        warn(f"these lanes have no data, so their stations have none: {_some(blank)}. {advice}")
+    return kept
+
+
+def _some(lanes: list[str]) -> str:
+    return "; ".join(lanes[:8]) + f"; and {len(lanes) - 8} more" * (len(lanes) > 8)

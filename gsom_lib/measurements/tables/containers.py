@@ -1,24 +1,25 @@
-"""What a table may come in: a plain file, gzip, ZIP, a workbook or a pandas frame."""
+"""What a table may come in: a plain file, gzip, ZIP, a workbook, Parquet or a pandas frame."""
 
 import codecs
-import csv
 import gzip
 import io
 import re
-import warnings
 import zipfile
 import zlib
+from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import lru_cache
 from pathlib import Path
 from typing import IO, Any, TextIO
 
 import pandas as pd
 
 from ...errors import GsomError, warn
+from .parquet import is_parquet, read_parquet
+from .workbooks import read_workbook
 
 MAX_FILE, MAX_UNPACKED, MAX_WORKBOOK = 8 * 10**9, 16 * 10**9, 2 * 10**9  # bytes
 DAMAGE = (OSError, EOFError, RuntimeError, zipfile.BadZipFile, zlib.error)
+_WORKBOOK = "xl/workbook.xml"
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,13 +37,32 @@ Source = Path | Frame
 
 def as_source(given: str | Path | pd.DataFrame | Frame) -> Source:
     if isinstance(given, pd.DataFrame):
-        indexed = any(given.index.names) or isinstance(given.index, pd.DatetimeIndex)
-        if indexed and not set(given.index.names) & set(given.columns):
-            given = given.rename_axis([name or "time" for name in given.index.names]).reset_index()
-        return Frame(given)
+        return Frame(_without_index(given))
     if not isinstance(given, str | Path | Frame):
         raise GsomError(f"need the path of a file or a pandas frame, not {given!r:.60}")
     return given if isinstance(given, Frame) else Path(given)
+
+
+def _without_index(data: pd.DataFrame) -> pd.DataFrame:
+    """An index that has a name, or holds times, becomes a column."""
+    indexed = any(data.index.names) or isinstance(data.index, pd.DatetimeIndex)
+    if not indexed or set(data.index.names) & set(data.columns):
+        return data
+    return data.rename_axis([name or "time" for name in data.index.names]).reset_index()
+
+
+def as_frame(source: Source, rows: int | None = None) -> pd.DataFrame | None:
+    """A frame or a Parquet file, or its first `rows`. Any other source is text, and gives None."""
+    if isinstance(source, Frame):
+        return source.data.iloc[:rows]
+    if not is_parquet(source):
+        return None
+    _require_size(source, source.stat().st_size, MAX_FILE, "on disk")
+    return _without_index(read_parquet(source, rows))
+
+
+def describe(paths: Sequence[Source]) -> str:
+    return str(paths[0]) + (f" and {len(paths) - 1} more" if len(paths) > 1 else "")
 
 
 def stem(path: Path) -> str:
@@ -52,8 +72,9 @@ def stem(path: Path) -> str:
 
 def open_text(source: Source) -> TextIO:
     """The text inside, whether it is UTF-8, UTF-16 or a Western code page, with any line ends."""
-    if isinstance(source, Frame):
-        return io.StringIO(source.data.head(100).to_csv(index=False))
+    if (frame := as_frame(source, rows=100)) is not None:
+        return io.StringIO(frame.to_csv(index=False))
+    assert isinstance(source, Path)
     stream = io.BufferedReader(_Unpacking(source), 1 << 20)
     try:
         return io.TextIOWrapper(stream, _encoding(stream.peek()), errors="gsom-western")
@@ -65,6 +86,29 @@ def open_text(source: Source) -> TextIO:
 def head(source: Source, size: int = 20_000) -> str:
     with open_text(source) as file:
         return file.read(size)
+
+
+def notes(source: Source) -> str:
+    """What a file says about itself: a workbook's describing sheets, or a text's first lines."""
+    start = head(source)
+    if isinstance(source, Frame) or not zipfile.is_zipfile(source):
+        return start
+    with zipfile.ZipFile(source) as archive:
+        return read_workbook(source).notes if _WORKBOOK in archive.namelist() else start
+
+
+def is_unicode(source: Source) -> bool:
+    """False if some of its bytes were read in a code page."""
+    with open_text(source) as file:
+        if not isinstance(file, io.TextIOWrapper):
+            return True
+        file.reconfigure(errors="strict")
+        try:
+            while file.read(1 << 20):
+                pass
+        except UnicodeError:
+            return False
+    return True
 
 
 def _encoding(start: bytes) -> str:
@@ -138,35 +182,15 @@ def _open(path: Path) -> IO[bytes] | gzip.GzipFile:
     with zipfile.ZipFile(path) as archive:
         size = sum(member.file_size for member in archive.infolist())
         _require_size(path, size, MAX_UNPACKED, "when unpacked")
-        if "xl/workbook.xml" in archive.namelist():
+        if _WORKBOOK in archive.namelist():
             _require_size(path, size, MAX_WORKBOOK, "for an unpacked workbook")
-            return io.BytesIO(_sheet(path.resolve(), status.st_mtime_ns, status.st_size))
+            book = read_workbook(path)
+            if book.sheets > 1:
+                warn(
+                    f"{path}: only the longest of its {book.sheets} sheets is read, {book.sheet!r}"
+                )
+            return io.BytesIO(book.text.encode())
         names = [n for n in archive.namelist() if n.rpartition("/")[2][:1] not in ("", ".")]
         if len(names) != 1:
             raise GsomError(f"{path} holds {len(names)} files; unpack it, and name those to read")
         return archive.open(names[0])
-
-
-@lru_cache(maxsize=1)
-def _sheet(path: Path, modified: int, size: int) -> bytes:
-    """The sheet with the most rows, as text. Formulas give their stored values."""
-    import openpyxl
-
-    texts = {}
-    try:
-        with path.open("rb") as file, warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # about styles, which we do not read
-            for sheet in openpyxl.load_workbook(file, read_only=True, data_only=True).worksheets:
-                sheet.reset_dimensions()  # some programs store a wrong size
-                rows, text = list(sheet.iter_rows(values_only=True)), io.StringIO()
-                width = max(map(len, rows), default=0)
-                padded = ([*row, *[None] * (width - len(row))] for row in rows)
-                csv.writer(text, delimiter="\t").writerows(padded)
-                texts[sheet.title] = text.getvalue()
-    except Exception as error:  # openpyxl fails in many ways on a damaged file
-        raise GsomError(f"cannot read the workbook {path}: {error}") from error
-    filled = {name: text for name, text in texts.items() if text.strip()} or {"": ""}
-    longest = max(filled, key=lambda name: filled[name].count("\n"))
-    if len(filled) > 1:
-        warn(f"{path}: only the longest of its {len(filled)} sheets is read, {longest!r}")
-    return filled[longest].encode()

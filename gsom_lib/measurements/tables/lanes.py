@@ -1,29 +1,37 @@
-"""From rows of lanes, in any order and with any faults, to one record for each station and time."""
+"""From rows in any order, and with any slips, to each station's values by time and lane."""
 
-from collections.abc import Mapping
+from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
 
+from ...arrays import Array
 from ...errors import GsomError, unknown, warn
-from ..detectors import Detectors, Reading, station_records
-from .columns import remedy
+from ..detectors import Detectors, Lanes, Reading, add_streams
+from ..stations import add_lanes
+from . import grid
+from .clashes import report_clashes
+from .rows import paired, renamed
 
-VALUES = ("flow", "count", "speed", "density", "occupancy")
+VALUES = ("flow", "count", "speed", "density", "occupancy", "flagged", "seconds")
 #: With no vehicle counted, a loop that is occupied for more than this share is not empty.
 STANDING = 0.05
-USUAL_INTERVALS = np.array([10, 15, 20, 30, 60, 120, 180, 300, 360, 600, 900, 1800, 3600.0])  # s
+STANDING_DENSITY = 8.0  # veh/km, which is about the same
+MOST_STREAMS = 200  # lanes times classes, at one station
 
 
 @dataclass
-class _Faults:
+class _Slips:
     """What was mended or dropped, over all stations."""
 
     moved: int = 0
     repeated: int = 0
     spikes: int = 0
-    clashes: list[pd.Series] = field(default_factory=list)  # their times
+    absent_classes: int = 0
+    last_minutes: bool = False
+    changes: list[str] = field(default_factory=list)  # of the interval
+    clashes: list[Array] = field(default_factory=list)  # their times
 
 
 def combine_lanes(
@@ -31,190 +39,228 @@ def combine_lanes(
     options: Detectors,
     source: object,
     units: str,
-    positions: Mapping[str, float] | None = None,
+    simulated: bool = False,
+    explain: Callable[[], str] | None = None,
 ) -> Reading:
-    """`rows` has `time`, `station`, perhaps `lane`, and some of `VALUES` in the library's units.
+    """`rows` has `time`, `station`, perhaps `lane` and `class`, and some of `VALUES`.
 
-    A `count` is per interval, and an `occupancy` is a fraction. Negative values are missing.
+    A `count` is per interval, whose length in `seconds` may be given. An `occupancy` is a
+    fraction, and `flagged` is 1 where the file itself says that a row is no measurement. Negative
+    values are missing. `explain` gives the likely cause of rows that contradict each other.
     """
     total = len(rows)
     rows = _regroup(rows, options)
-    by_lane = "lane" in rows
-    for name in rows.columns.intersection(VALUES):
-        rows[name] = rows[name].where(rows[name].between(0, 1e12))
-    faults = _Faults()
-    frames, lanes, vehicles = [], {}, {}
-    for key, own in rows.groupby("station", observed=True):
-        name = str(key)
-        own, interval = _distinct_rows(own, faults)
-        if own.empty:
-            continue
-        lengths = _daily_intervals(own["time"], interval)
-        if "count" in own and lengths.nunique() > 1:
-            listed = " and ".join(f"{each:g}" for each in sorted(lengths.unique()))
-            warn(f"{source}: the counts are taken as per {listed} s, depending on the day")
-        own = _complete(own, lengths, options, 1 if by_lane else options.lanes)
-        faults.spikes += _drop_spikes(own)
-        vehicles[name] = float((own["flow"] * lengths).sum() / 3600)
-        frames.append(_add_lanes(own, name, options.plain_mean_speed))
-        if by_lane:
-            lanes[name] = own["lane"].nunique(dropna=False)
-    _report_clashes(pd.concat(faults.clashes), len(rows), source, by_lane)
-    _report_mended(faults, source)
-    records = pd.concat(frames)
-    if lacking := int(records["density"].isna().sum()):
-        warn(
-            f"{source}: {lacking:,} of {len(records):,} station records are gaps, because a value "
-            f"is missing, or a loop is occupied but counts nothing"
-        )
-    return Reading(records, units, dict(positions or {}), lanes, vehicles, total)
+    slips, stations = _Slips(), []
+    places = rows.groupby("station", observed=True).indices
+    for name in sorted(places):
+        if lanes := _station(name, rows.take(places.pop(name)), options, slips):
+            stations.append(lanes)
+    clashes = pd.Series(_as_times(np.concatenate(slips.clashes)))
+    report_clashes(clashes, len(rows), source, explain)
+    _report(slips, source)
+    return add_lanes(stations, options, source, units, total, simulated)
 
 
 def _regroup(rows: pd.DataFrame, options: Detectors) -> pd.DataFrame:
     """Keep the stations asked for. One that lists `detectors` has those as its lanes."""
     if not options.stations:
-        return rows.copy(deep=False)
+        return rows
     present = [str(name) for name in rows["station"].unique()]
     owners = {each: s.name for s in options.stations for each in s.detectors or (s.name,)}
-    for name in owners.keys() - set(present):
+    for name in sorted(owners.keys() - set(present)):
         raise unknown("station", name, present)
-    rows = rows[rows["station"].isin(list(owners))].copy(deep=False)
+    if len(owners) < len(present):
+        rows = rows[rows["station"].isin(list(owners))]
     if any(station.detectors for station in options.stations):
-        keys = [key for key in ("station", "lane") if key in rows]
-        rows["lane"] = rows.groupby(keys, observed=True).ngroup()
-        rows["station"] = rows["station"].astype("str").map(owners)
+        lane = paired(rows["station"], rows["lane"]) if "lane" in rows else rows["station"]
+        rows = rows.assign(lane=lane, station=renamed(rows["station"], owners.get))
     return rows
 
 
-def _distinct_rows(rows: pd.DataFrame, faults: _Faults) -> tuple[pd.DataFrame, float]:
-    """A station's rows, at most one for each lane and time of its grid, and the grid's step (s)."""
-    rows = rows.reset_index(drop=True)
-    snapped, interval = _on_grid(rows["time"], rows.get("lane"))
-    faults.moved += int((snapped != rows["time"]).sum())
-    values = [name for name in VALUES if name in rows]
-    rows = rows.assign(time=snapped, lane=rows.get("lane", 0))[["time", "lane", *values]]
-    unique = rows.drop_duplicates()
-    faults.repeated += len(rows) - len(unique)
-    clash = unique.duplicated(["time", "lane"], keep=False)
-    faults.clashes.append(unique["time"][clash])
-    return unique[~clash], interval
+def _station(name: str, rows: pd.DataFrame, options: Detectors, slips: _Slips) -> Lanes | None:
+    lane, lane_names = _numbered(rows, "lane")
+    kind, kinds = _numbered(rows, "class")
+    shape = max(len(lane_names), 1), max(len(kinds), 1)
+    if shape[0] * shape[1] > MOST_STREAMS:
+        raise GsomError(
+            f"station {name} has {shape[0]:,} lanes and {shape[1]:,} classes of vehicles. If a "
+            "column is not what its name suggests, leave it out, as in --column lane="
+        )
+    written = rows["time"].to_numpy("datetime64[us]").astype(np.int64) / 1e6
+    stamps, usual = (written, np.nan) if "seconds" in rows else grid.on_grid(written, lane)
+    slips.moved += int((np.abs(stamps - written) > 1e-3).sum())
+    stream = lane * shape[1] + kind
+    kept = _distinct(rows, stamps, stream, slips)
+    if not kept.any():
+        return None
+
+    stamps, slot = np.unique(stamps[kept], return_inverse=True)
+    cells = slot * (shape[0] * shape[1]) + stream[kept]
+    values = {
+        role: _on_cells(rows[role].to_numpy(float)[kept], cells, (len(stamps), *shape))
+        for role in VALUES
+        if role in rows
+    }
+    if kinds:
+        _fill_absent_classes(values, cells, slips)
+    starts, seconds = _intervals(name, stamps, usual, values, options, slips)
+    in_a_row = 1 if lane_names else options.lanes
+    return _lanes(name, lane_names, starts, seconds, values, in_a_row, options, slips)
 
 
-def _add_lanes(rows: pd.DataFrame, station: str, plain_mean: bool) -> pd.DataFrame:
-    wide = rows.pivot(index="time", columns="lane").sort_index()
-    flow, speed, density = (wide[key].to_numpy(float) for key in ("flow", "speed", "density"))
-    records = station_records(wide.index, station, flow, speed, density, plain_mean)
-    standing = (wide["standing"] == 1).any(axis=1).to_numpy()
-    records.loc[standing, ["density", "speed"]] = np.nan
-    return records
+def _numbered(rows: pd.DataFrame, role: str) -> tuple[np.ndarray, tuple[str, ...]]:
+    """Each row's number among the names that this station has for the role, and those names."""
+    if role not in rows:
+        return np.zeros(len(rows), np.int64), ()
+    codes = rows[role].cat.codes.to_numpy()
+    used = np.flatnonzero(np.bincount(codes))
+    return np.searchsorted(used, codes), tuple(rows[role].cat.categories[used])
 
 
-def _on_grid(time: pd.Series, lane: pd.Series | None) -> tuple[pd.Series, float]:
-    """Times on an even grid, and its step (s). Loggers often stamp a second early or late."""
-    seconds = (time - time.min()).dt.total_seconds().to_numpy()
-    steps = _steps(seconds, lane)
-    if not len(steps):
-        return time, np.nan
-    commonest = float(pd.Series(steps).mode()[0])
-    slots = seconds / commonest
-    if np.allclose(slots, np.round(slots), rtol=0, atol=1e-6):
-        return time, commonest
-
-    interval = _intended_interval(steps, commonest)
-    # The grid's offset is a mean on the circle, on which 1 s early and 1 s late cancel.
-    on_circle = np.exp(2j * np.pi * seconds / interval)
-    offset = np.angle(on_circle.mean()) / (2 * np.pi) * interval
-    grid = round(offset) + interval * np.round((seconds - offset) / interval)
-    snapped = pd.Series(time.min() + pd.to_timedelta(grid, "s"), time.index)
-    return snapped.dt.as_unit("us"), interval
+def _distinct(rows: pd.DataFrame, stamps: Array, stream: np.ndarray, slips: _Slips) -> np.ndarray:
+    """Which rows to keep: one of those that are alike, and none of those that clash."""
+    part = rows["part"].to_numpy() if "part" in rows else 0
+    milliseconds = np.round(1000 * (stamps - stamps.min())).astype(np.int64)
+    key = (milliseconds * MOST_STREAMS + stream) * len(VALUES) + part
+    shared = np.flatnonzero(pd.Series(key).duplicated(keep=False))
+    kept = np.ones(len(rows), bool)
+    slips.clashes.append(stamps[:0])
+    if len(shared):
+        twins = rows.iloc[shared][rows.columns.intersection(VALUES)].assign(key=key[shared])
+        repeats = twins.duplicated().to_numpy()
+        clashing = shared[~repeats][twins["key"][~repeats].duplicated(keep=False).to_numpy()]
+        kept[shared[repeats]] = kept[clashing] = False
+        slips.repeated += int(repeats.sum())
+        slips.clashes.append(stamps[clashing])
+    return kept
 
 
-def _steps(seconds: np.ndarray, lane: pd.Series | None) -> np.ndarray:
-    """The seconds between the stamps of one lane, since lanes may be stamped in turn."""
-    if lane is not None:
-        fullest = lane.mode().iloc[0]
-        seconds = seconds[(lane == fullest).to_numpy()]
-    steps = np.diff(np.unique(seconds))
-    if len(steps) and np.median(steps) < 5:  # tiny steps may lie within one interval's records
-        long_step = np.quantile(steps, 0.9, method="lower")
-        return steps[steps >= 0.1 * long_step]
-    return steps
+def _on_cells(values: Array, cells: np.ndarray, shape: tuple[int, ...]) -> Array:
+    """By time, lane and class. Rows from separate files of flow and speed meet here."""
+    table = np.full(shape, np.nan)
+    valid = (values >= 0) & (values <= 1e12)
+    np.fmax.at(table.reshape(-1), cells[valid], values[valid])
+    return table
 
 
-def _intended_interval(steps: np.ndarray, commonest: float) -> float:
-    """The usual interval about which uneven steps scatter, or failing that the commonest step."""
-    median = np.median(steps)
-    regular = steps[np.abs(steps - median) <= 0.3 * median]  # without gaps
-    mean = float(regular.mean()) if len(regular) else commonest
-    distance = np.abs(np.log(USUAL_INTERVALS / mean))
-    closest = float(USUAL_INTERVALS[distance.argmin()])
-    return closest if abs(closest / mean - 1) < 0.15 else commonest
+def _fill_absent_classes(values: dict[str, Array], cells: np.ndarray, slips: _Slips) -> None:
+    """A file that never writes a count of zero leaves out the row instead."""
+    amounts = [values[role] for role in ("count", "flow", "density") if role in values]
+    if not amounts:
+        return
+    present = np.zeros(amounts[0].shape, bool)
+    present.reshape(-1)[cells] = True
+    absent = ~present & present.any(axis=2, keepdims=True)
+    one_at_a_time = present.sum(axis=2).max() == 1  # then the column only describes its row
+    if (amounts[0] == 0).any() and not one_at_a_time:
+        absent &= ~present.any(axis=0)  # a class that a lane never has
+    elif not one_at_a_time:
+        slips.absent_classes += int(absent.sum())
+    for amount in amounts:
+        amount[absent] = 0
 
 
-def _daily_intervals(time: pd.Series, usual: float) -> pd.Series:
-    """Each row's interval (s): its day's shortest step, since exports change their interval."""
-    stamps = time.drop_duplicates().sort_values()
-    steps = stamps.groupby(stamps.dt.normalize()).diff().dt.total_seconds()
-    days = steps.groupby(stamps.dt.normalize()).agg(["min", "count"])
-    return time.dt.normalize().map(days["min"].where(days["count"] >= 6)).fillna(usual)
+def _intervals(
+    name: str,
+    stamps: Array,
+    usual: float,
+    values: dict[str, Array],
+    options: Detectors,
+    slips: _Slips,
+) -> tuple[Array, Array]:
+    """The start and the length of each."""
+    last_minutes = options.stamps is None and grid.mark_last_minutes(stamps, usual)
+    slips.last_minutes |= bool(last_minutes)
+    at_end = options.stamps == "end" or last_minutes
+    counts = np.nansum(values["count"], axis=(1, 2)) if "count" in values else None
+    if "seconds" in values:
+        seconds = np.fmax.reduce(values["seconds"], axis=(1, 2))
+        return stamps, np.where(seconds > 0, seconds, np.nan)
+    if at_end:  # the same in a mirror
+        mirrored = None if counts is None else counts[::-1]
+        seconds = grid.interval_lengths(-stamps[::-1], mirrored, usual)[::-1]
+    else:
+        seconds = grid.interval_lengths(stamps, counts, usual)
+    starts = grid.starts_from_ends(stamps, seconds) if at_end and usual > 0 else stamps
+    for n in np.flatnonzero(np.abs(np.diff(seconds)) > 0)[:2] + 1:
+        when = pd.Timestamp(starts[n], unit="s")
+        slips.changes.append(f"{name} from {seconds[n - 1]:g} to {seconds[n]:g} s at {when:%F %T}")
+    return starts, seconds
 
 
-def _drop_spikes(rows: pd.DataFrame) -> int:
-    """Mark a few values far beyond all others as missing. Many of them mean a wrong unit."""
-    found = 0
-    for name, least, factor in (("speed", 240, 1.5), ("flow", 10_000, 5)):
-        beyond = rows[name] > max(least, factor * rows[name].quantile(0.9))
-        rows.loc[beyond, name] = np.nan
-        found += int(beyond.sum())
-    return found
+def _lanes(
+    station: str,
+    names: tuple[str, ...],
+    starts: Array,
+    seconds: Array,
+    values: dict[str, Array],
+    in_a_row: int | None,
+    options: Detectors,
+    slips: _Slips,
+) -> Lanes:
+    """Flow, speed and density from whichever two are there. A row stands for `in_a_row` lanes."""
+    nothing = np.broadcast_to(np.nan, next(iter(values.values())).shape)
+    flow, speed, density, occupancy = (
+        values.get(role, nothing) for role in ("flow", "speed", "density", "occupancy")
+    )
+    if "count" in values:
+        flow = np.where(np.isnan(flow), values["count"] * 3600 / seconds[:, None, None], flow)
+    if "density" not in values and options.vehicle_length and in_a_row:
+        per_lane = np.where(occupancy <= 1, occupancy, np.nan) * 1000 / options.vehicle_length
+        density = per_lane * in_a_row
+    if not values.keys() & {"flow", "count"}:
+        flow = np.where(density == 0, 0, density * speed)
+    speed, too_fast = _without_spikes(speed, least=240, factor=1.5)
+    flow, too_many = _without_spikes(flow, least=10_000, factor=5)
+    slips.spikes += too_fast + too_many
+
+    flow, speed, density = add_streams(flow, speed, density)
+    occupancy = np.fmax.reduce(occupancy, axis=2)
+    occupied = (flow == 0) & ((occupancy > STANDING) | (density > STANDING_DENSITY))
+    unmeasured = occupied & (density == 0)
+    if unmeasured.any():
+        speed[unmeasured] = 0
+        density[unmeasured] = occupancy[unmeasured] * _density_per_occupancy(density, occupancy)
+    flagged = np.fmax.reduce(values.get("flagged", nothing), axis=2) > 0
+    senses = bool(values.keys() & {"occupancy", "density"})
+    time = _as_times(starts)
+    return Lanes(station, names, time, seconds, flow, speed, density, occupied, flagged, senses)
 
 
-def _complete(
-    rows: pd.DataFrame, interval: pd.Series, options: Detectors, lanes: int | None
-) -> pd.DataFrame:
-    """Flow, speed and density from whichever two are there. A row stands for `lanes` lanes."""
-    nothing = pd.Series(np.nan, rows.index)
-    flow = rows["count"] * 3600 / interval if "count" in rows else rows.get("flow")
-    speed, density = rows.get("speed", nothing), rows.get("density", nothing)
-    occupancy = rows.get("occupancy", nothing)
-    if "density" not in rows and options.vehicle_length and lanes:
-        density = occupancy.where(occupancy <= 1) * 1000 / options.vehicle_length * lanes
-    if flow is None:
-        flow = (density * speed).mask(density == 0, 0)
-    standing = (flow == 0) & (occupancy > STANDING) & density.isna()
-    return rows[["time", "lane"]].assign(flow=flow, speed=speed, density=density, standing=standing)
+def _density_per_occupancy(density: Array, occupancy: Array) -> float:
+    """As the station's moving traffic has it. That is one over the length of vehicle and loop."""
+    moving = (density > 0) & (occupancy > 0)
+    return float(np.median(density[moving] / occupancy[moving])) if moving.sum() >= 10 else np.nan
 
 
-def _report_mended(faults: _Faults, source: object) -> None:
-    if faults.repeated:
-        warn(f"{source}: dropped {faults.repeated:,} repeated rows")
-    if faults.spikes:
+def _without_spikes(values: Array, least: float, factor: float) -> tuple[Array, int]:
+    """A few values far beyond all others are missing. Many of them mean a wrong unit."""
+    if not (values > least).any():
+        return values, 0
+    beyond = values > max(least, factor * np.nanquantile(values, 0.9))
+    return np.where(beyond, np.nan, values), int(beyond.sum())
+
+
+def _as_times(seconds: Array) -> np.ndarray:
+    return (np.round(1000 * seconds).astype(np.int64) * 1000).astype("datetime64[us]")
+
+
+def _report(slips: _Slips, source: object) -> None:
+    if slips.repeated:
+        warn(f"{source}: dropped {slips.repeated:,} repeated rows")
+    if slips.spikes:
         warn(
-            f"{source}: {faults.spikes:,} impossible speeds or flows, such as error codes, count "
+            f"{source}: {slips.spikes:,} impossible speeds or flows, such as error codes, count "
             "as missing"
         )
-    if faults.moved:
-        warn(f"{source}: moved {faults.moved:,} times to the nearest whole interval")
-
-
-def _report_clashes(times: pd.Series, rows: int, source: object, by_lane: bool) -> None:
-    """Different values for one place and time. A few are dropped; many mean a misread file."""
-    if times.empty:
-        return
-    first = f"the first at {times.min():%F %T}"
-    # Clocks go back on one night in spring or autumn, by the hemisphere.
-    night = times.dt.hour.between(0, 2) & times.dt.month.isin([3, 4, 9, 10, 11])
-    few_dates = times.dt.date.nunique() <= 2 * times.dt.year.nunique()
-    if night.all() and few_dates and len(times) < rows:
+    if slips.moved:
+        warn(f"{source}: moved {slips.moved:,} times to the nearest whole interval")
+    if slips.absent_classes:
+        warn(f"{source}: {slips.absent_classes:,} times a class has no row, which counts as none")
+    if slips.changes:
+        warn(f"{source}: the interval of the counts changes: {'; '.join(slips.changes[:6])}")
+    if slips.last_minutes:
         warn(
-            f"{source}: dropped {len(times):,} rows of an hour that a clock change repeats, {first}"
-        )
-    elif len(times) <= 0.02 * rows:
-        warn(f"{source}: dropped {len(times):,} rows that contradict each other, {first}")
-    else:
-        role = "station" if by_lane else "lane"
-        raise GsomError(
-            f"{source}: {len(times):,} rows share their station and time with a different row, "
-            f"{first}. Have the times lost their seconds, or are these rows different {role}s? "
-            + remedy("detectors", "columns", role, "NAME")
+            f"{source}: stamps such as 07:14 are taken as their interval's last minute. If they "
+            'are its start, add  stamps = "start"  under [detectors], or give --stamps start'
         )

@@ -4,7 +4,7 @@ import csv
 import re
 from collections import Counter
 from collections.abc import Collection, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import islice, zip_longest
 
 import numpy as np
@@ -12,7 +12,7 @@ import pandas as pd
 
 from ...arrays import Array
 from ...errors import GsomError, warn
-from .containers import Frame, Source, open_text
+from .containers import Source, as_frame, open_text
 
 SAMPLE_LINES = 2000
 CHUNK_ROWS = 200_000
@@ -22,7 +22,8 @@ _STAMP = re.compile(r"\d{1,4}([-/.])\d\d?\1\d{1,4}(?!\d)|\d\d?:\d\d")
 _UNIT = re.compile(r"[(\[].*[)\]]|\w+(/\w+)+|mph|kph|km|ft|min|[%ms-]", re.IGNORECASE)
 # A line that begins with # is data if a later cell is a time: a station may be named "#11".
 _REMARK = re.compile(
-    r"sep=|0,1,2,3,4,5,6,7,8,9,10,11\b|#(?![^,;\t]{0,20}[,;\t]\"?[\d/. T-]*\d:\d\d)"
+    r"sep=|0,1,2,3,4,5,6,7,8,9,10,11\b|\"?(\*[\s,;\"]|\*$|\$VISION)"
+    r"|#(?![^,;\t]{0,20}[,;\t]\"?[\d/. T-]*\d:\d\d)"
 )
 _MISSING = ["", "NA", "N/A", "n/a", "NaN", "nan", "NULL", "null", "None", "-", "–"]
 _MISSING += ["#N/A", "#DIV/0!", "#VALUE!"]
@@ -52,11 +53,33 @@ class Table:
     width: int
     skip: int
     header: tuple[str, ...] | None
+    #: The first rows, as text.
+    sample: tuple[list[str], ...] = field(default=(), repr=False)
+    #: The columns in plain words, where the format is known; "" for those that are not read.
+    meanings: tuple[str, ...] | None = None
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return self.header or tuple(str(i + 1) for i in range(self.width))
+
+    def meaning(self, index: int) -> str:
+        known = self.meanings or self.header
+        return known[index] if known else ""
+
+    def cells(self, index: int) -> list[str]:
+        """A column's first cells, as far as they are filled."""
+        cells = (row[index] for row in self.sample if index < len(row))
+        return [cell for cell in cells if cell not in _MISSING]
+
+    def holds_numbers(self, index: int) -> bool:
+        """Judged by its first cells, among which may be a repeated header."""
+        cells = self.cells(index)[:100]
+        return sum(map(is_number, cells)) >= 0.8 * len(cells)
 
     def chunks(self, text: Collection[int] = ()) -> Iterator[pd.DataFrame]:
         """The rows that are not empty, in pieces. Columns count from 0; those in `text` stay so."""
-        if isinstance(self.path, Frame):
-            whole = self.path.data.set_axis(range(self.width), axis=1)
+        if (frame := as_frame(self.path)) is not None:
+            whole = frame.set_axis(range(frame.shape[1]), axis=1).reindex(columns=range(self.width))
             yield whole.set_axis(range(1, len(whole) + 1)).dropna(how="all")
             return
         with open_text(self.path) as file:
@@ -139,43 +162,57 @@ class Table:
 
 def sniff(path: Source) -> Table:
     """Find a file's delimiter, decimal mark and header, passing over titles and comments."""
-    if isinstance(path, Frame):
-        names = tuple(path.data.columns)
-        named = any(isinstance(name, str) for name in names)
-        return Table(path, ",", ".", len(names), 0, tuple(map(str, names)) if named else None)
+    if (frame := as_frame(path, SAMPLE_LINES)) is not None:
+        return _frame_table(path, frame)
     with open_text(path) as file:
         sample = list(islice(iter(lambda: file.readline(10_000_000), ""), SAMPLE_LINES))
     lines = {n: line.rstrip("\n") for n, line in enumerate(sample) if line.strip(' \t\n,;"')}
     lines = {n: line for n, line in lines.items() if not _REMARK.match(line)}
     if not lines:
         raise GsomError(f"{path} is empty")
-    for delimiter in "\t;|, ":
-        rows = {n: _split(line, delimiter) for n, line in lines.items()}
-        width, count = Counter(map(len, rows.values())).most_common(1)[0]
-        if (
-            width > 1
-            and count > len(rows) / 2
-            and not (delimiter == "," and _only_decimal_commas(rows))
-        ):
-            break
-    else:
-        raise GsomError(f"{path} is not a table: its lines have no common number of columns")
-
+    delimiter, rows, width = _split_lines(path, lines)
     header, first = _header(rows, width)
     if first is None:
         raise GsomError(f"{path} has no rows of numbers")
-    body = [cell for n, cells in rows.items() if n >= first for cell in cells if is_number(cell)]
+    body = tuple(cells for n, cells in rows.items() if n >= first)
+    if header is None and _STAMP.match(body[0][0]):  # its rows may have lost their empty ends
+        width = max(map(len, body))
     width = max(width, len(header or ()))
     if not any(cells[width - 1 :] > [""] for cells in rows.values()):  # a trailing delimiter
         width -= 1
     if any(rows[first][width:]):
         raise GsomError(f"{path}, line {first + 1}: more than {width} columns")
     header = header and (header + ("",) * width)[:width]
-    return Table(path, delimiter, _decimal_mark(body, delimiter), width, first, header)
+    marked = [cell for cells in body for cell in cells if "." in cell or "," in cell]
+    decimal = _decimal_mark(list(filter(is_number, dict.fromkeys(marked))), delimiter)
+    return Table(path, delimiter, decimal, width, first, header, body)
+
+
+def _frame_table(path: Source, start: pd.DataFrame) -> Table:
+    names = tuple(start.columns)
+    named = any(isinstance(name, str) for name in names)
+    sample = start.astype("str").where(start.notna(), "").to_numpy().tolist()
+    header = tuple(map(str, names)) if named else None
+    return Table(path, ",", ".", len(names), 0, header, tuple(sample))
+
+
+def _split_lines(path: Source, lines: dict[int, str]) -> tuple[str, dict[int, list[str]], int]:
+    """The delimiter, the cells of each line, and their commonest number."""
+    for delimiter in "\t;|, ":
+        rows = {n: _split(line, delimiter) for n, line in lines.items()}
+        width, count = Counter(map(len, rows.values())).most_common(1)[0]
+        even = width > 1 and count > len(rows) / 2
+        divided = sum(len(cells) > 2 for cells in rows.values())
+        ragged = delimiter != " " and width > 1 and divided > len(rows) / 2
+        if (even or ragged) and not (delimiter == "," and _only_decimal_commas(rows)):
+            return delimiter, rows, width
+    raise GsomError(f"{path} is not a table: its lines have no common number of columns")
 
 
 def _header(rows: dict[int, list[str]], width: int) -> tuple[tuple[str, ...] | None, int | None]:
     """The column names, with any row of units beneath them, and the first line of data."""
+    if (numbered := _header_of_numbers(rows, width)) is not None:
+        return tuple(rows[numbered]), min(n for n in rows if n > numbered)
     header, first = None, None
     for n, cells in rows.items():
         filled = [cell for cell in cells if cell]
@@ -189,6 +226,21 @@ def _header(rows: dict[int, list[str]], width: int) -> tuple[tuple[str, ...] | N
         elif (len(filled) > max(2, width / 2) and first is None) or len(filled) >= width:
             header, first = tuple(cells), None
     return header, first
+
+
+def _header_of_numbers(rows: dict[int, list[str]], width: int) -> int | None:
+    """The line of a header such as `time,4001,4002`: only its first cell is no time or number."""
+    full = [n for n, cells in rows.items() if sum(map(bool, cells[1:])) >= max(2, width - 2)]
+    if len(full) < 3:
+        return None
+    corner, *names = rows[full[0]]
+    names = [name for name in names if name]
+    starts = [corner, *(rows[n][0] for n in full[1:10])]
+    above, *below = (is_number(cell) or bool(_STAMP.match(cell)) for cell in starts)
+    numbers = sum(map(is_number, names)) >= len(names) / 4 and len(set(names)) == len(names)
+    unnamed_times = not corner and _STAMP.match(starts[1])
+    has_corner = unnamed_times or (corner not in _MISSING and not above)
+    return full[0] if numbers and has_corner and all(below) else None
 
 
 def _only_decimal_commas(rows: dict[int, list[str]]) -> bool:

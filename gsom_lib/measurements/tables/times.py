@@ -2,13 +2,15 @@
 
 import warnings
 import zoneinfo
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from ...errors import GsomError, warn
+from ...errors import GsomError
 from .columns import remedy
-from .units import TIME
+from .units import seconds_in
 
 #: The day of records that have no date. It is a weekday.
 UNDATED = pd.Timestamp("1970-01-01")
@@ -23,60 +25,69 @@ _CLOCK = r"(?P<h>\d\d?):(?P<m>\d\d)(?::(?P<s>\d\d(?:[.,]\d+)?))? ?(?P<half>[ap])
 _STAMP = f"(?i)^(?:{_WEEKDAY})?(?:{_DATE})?{_CLOCK}$"
 _ISO = r"\d{4}-\d\d-\d\d[ T](?!24)[\d:.]+|\d{8}T\d{4,6}"
 _ZONE = (
-    r"(?P<clock>:\d\d(?:[.,]\d+)?(?: ?[AP]M)?) ?(?:(?:UTC|GMT)(?=[+-]))?"
+    r"^(?P<clock>.*:\d\d(?:[.,]\d+)?(?: ?[AP]M)?) ?(?:(?:UTC|GMT)(?=[+-]))?"
     r"(?P<zone>Z|UTC|GMT|[+-]\d\d(?::?\d\d)?)$"
 )
 
 
-def read_times(
-    column: pd.Series,
-    source: object,
-    unit: str | None = None,
-    *,
-    day_first: bool | None = None,
-    time_format: str | None = None,
-    timezone: str | None = None,
-    american: bool = False,
-    table: str = "detectors",
-) -> pd.Series:
-    """Times without a zone, from categories of text. The index holds line numbers.
+@dataclass(frozen=True, kw_only=True)
+class Spelling:
+    """What is known of how times are written."""
 
-    An offset such as +02:00 marks the local clock, which is kept; `timezone` converts instead.
-    """
-    column = column.cat.remove_unused_categories()
-    text = pd.Series(column.cat.categories).str.replace(r"[\s\u202f]+", " ", regex=True)
-    numbers = pd.to_numeric(text.str.replace(",", "."), errors="coerce")
-    text, offset = _split_zone(text)
+    unit: str | None = None  # of times that are numbers
+    time_format: str | None = None
+    day_first: bool | None = None
+    usually_day_first: bool | None = None  # holds only where the dates leave it open
+    table: str = "detectors"  # of the study, for advice
+
+
+class Stamps(NamedTuple):
+    """The clock as written, and its `offset` from UTC if the file gives any."""
+
+    clock: pd.Series
+    offset: pd.Series | None
+
+
+def read_times(column: pd.Series, source: object, spelling: Spelling) -> Stamps:
+    """From categories of text. The index holds line numbers."""
+    codes = column.cat.codes.to_numpy()
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", UserWarning)
-        if time_format:
-            times = _from_format(text, time_format)
-        elif numbers.notna().mean() > 0.5:
-            times, universal = _from_numbers(numbers, source, unit, table)
-            if universal:
-                offset = pd.Series(pd.Timedelta(0), text.index)
-        else:
-            times = _from_text(text, source, day_first, american, relative=table == "fields")
-    _require_times(times, column, source, table)
-    if timezone:
-        times = _in_zone(times, offset, timezone)
-    elif (offset == pd.Timedelta(0)).all() and table == "detectors":
-        warn(
-            f"{source}: the times are UTC, and so are the study's days and window. For the local "
-            'clock, add a line such as  timezone = "Europe/Prague"  under [detectors].'
-        )
-    distinct = times.dt.round("ms").dt.as_unit("us").to_numpy()
-    return pd.Series(distinct[column.cat.codes.to_numpy()], column.index)
+        used = np.bincount(codes, minlength=len(column.cat.categories)) > 0
+        times, offset = _parse(pd.Series(column.cat.categories)[used], source, spelling)
+    everywhere = range(len(used))
+    times = times.where(times.dt.year.between(1900, 2200)).reindex(everywhere)
+    clock = pd.Series(times.dt.round("ms").dt.as_unit("us").to_numpy()[codes], column.index)
+    if clock.isna().any():
+        raise _not_a_time(column[clock.isna().to_numpy()], source, spelling.table)
+    if offset is None:
+        return Stamps(clock, None)
+    return Stamps(clock, pd.Series(offset.reindex(everywhere).to_numpy()[codes], column.index))
 
 
-def _split_zone(text: pd.Series) -> tuple[pd.Series, pd.Series]:
+def _parse(text: pd.Series, source: object, spelling: Spelling) -> Stamps:
+    if not spelling.time_format and text.str.fullmatch(_ISO).all():
+        return Stamps(pd.to_datetime(text, format="ISO8601", errors="coerce"), None)
+    text = text.str.replace("[\\s\u202f\u00a0]+", " ", regex=True)
+    if not spelling.time_format and text.str.fullmatch(r"[-+\d.,eE]+").mean() > 0.5:
+        numbers = pd.to_numeric(text.str.replace(",", "."), errors="coerce")
+        if numbers.notna().mean() > 0.5:
+            return _from_numbers(numbers, source, spelling)
+    text, offset = _split_zone(text)
+    if spelling.time_format:
+        return Stamps(_from_format(text, spelling.time_format), offset)
+    return Stamps(_from_text(text, source, spelling), offset)
+
+
+def _split_zone(text: pd.Series) -> tuple[pd.Series, pd.Series | None]:
     """The text without its zone, and the zone's offset from UTC where there is one."""
-    zones = text.str.extract(_ZONE)["zone"]
-    minutes = {zone: _minutes(zone) for zone in zones.dropna().unique()}
-    offset = pd.to_timedelta(zones.map(minutes), "min")
-    if minutes:
-        text = text.str.replace(_ZONE, r"\1", regex=True)
-    return text, offset
+    if not text.str.contains(r":\d\d.*[-+ZCT]").any():
+        return text, None
+    parts = text.str.extract(_ZONE)
+    minutes = {zone: _minutes(zone) for zone in parts["zone"].dropna().unique()}
+    if not minutes:
+        return text, None
+    return parts["clock"].fillna(text), pd.to_timedelta(parts["zone"].map(minutes), "min")
 
 
 def _minutes(zone: str) -> int:
@@ -87,27 +98,30 @@ def _minutes(zone: str) -> int:
     return -minutes if zone[0] == "-" else minutes
 
 
-def _in_zone(times: pd.Series, offset: pd.Series, timezone: str) -> pd.Series:
+def in_zone(stamps: Stamps, timezone: str) -> pd.Series:
     """The clock of `timezone`. Times without an offset are taken as UTC."""
     try:
         local = zoneinfo.ZoneInfo(timezone)
     except (KeyError, ValueError, OSError) as error:
         raise GsomError(f"timezone {timezone!r} is not one such as Europe/Prague") from error
-    utc = (times - offset.fillna(pd.Timedelta(0))).dt.tz_localize("UTC")
-    return utc.dt.tz_convert(local).dt.tz_localize(None)
+    utc = stamps.clock
+    if stamps.offset is not None:
+        utc = utc - stamps.offset.fillna(pd.Timedelta(0)).to_numpy()
+    return utc.dt.tz_localize("UTC").dt.tz_convert(local).dt.tz_localize(None).dt.as_unit("us")
 
 
-def _require_times(times: pd.Series, column: pd.Series, source: object, table: str) -> None:
-    """`times` are those of the categories of `column`."""
-    plausible = times.dt.year.between(1900, 2200).to_numpy()
-    bad = column[~plausible[column.cat.codes.to_numpy()]]
-    if bad.empty:
-        return
+def _not_a_time(bad: pd.Series, source: object, table: str) -> GsomError:
     if table == "detectors":
-        advice = 'Add a line such as  time_format = "%d %b %Y %H.%M"  under [detectors].'
+        advice = _format_advice("%d %b %Y %H.%M")
     else:
         advice = "Write times as seconds, or as in 2024-03-13 07:30:00.5."
-    raise GsomError(f"{source}, line {bad.index[0]}: {bad.iloc[0]!r} is not a time. {advice}")
+    return GsomError(f"{source}, line {bad.index[0]}: {bad.iloc[0]!r} is not a time. {advice}")
+
+
+def _format_advice(example: str) -> str:
+    return (
+        f'Add a line such as  time_format = "{example}"  under [detectors], or give --time-format'
+    )
 
 
 def _from_format(text: pd.Series, time_format: str) -> pd.Series:
@@ -123,26 +137,22 @@ def _from_digits(numbers: pd.Series, layout: str) -> pd.Series:
     return pd.to_datetime(digits, format=layout, errors="coerce")
 
 
-def _from_numbers(
-    numbers: pd.Series, source: object, unit: str | None, table: str
-) -> tuple[pd.Series, bool]:
-    """The times, and whether they are Unix times."""
-    typical = numbers.median()
+def _from_numbers(numbers: pd.Series, source: object, spelling: Spelling) -> Stamps:
+    typical, unit = numbers.median(), spelling.unit
     numbers = numbers.where(numbers.abs() < 1e14)  # no time has more than 14 digits
     if unit is None:
         for year_place, layout in ((1e8, "%Y%m%d%H%M"), (1e10, "%Y%m%d%H%M%S")):
             if 1970 <= typical / year_place <= 2100:
-                return _from_digits(numbers, layout), False
-        unit = _unix_unit(typical, source, table)
-    if unit == "excel":
-        seconds = (numbers - EXCEL_1970) * DAY
-        decimals = 0
+                return Stamps(_from_digits(numbers, layout), None)
+        unit = _unix_unit(typical, source, spelling.table)
+    if unit == "excel":  # days; a time of day alone is a fraction of one
+        seconds = ((numbers - EXCEL_1970 * (typical > 1)) * DAY).round()
     else:
-        seconds = numbers * TIME[unit]
-        decimals = 3
-    seconds = seconds.round(decimals).where(seconds.abs() < 7e9)  # within pandas's 292 years
+        seconds = (numbers * seconds_in(unit)).round(3)
+    seconds = seconds.where(seconds.abs() < 7e9)  # within pandas's 292 years
     unix = unit != "excel" and seconds.median() > FIRST_UNIX
-    return UNDATED + pd.to_timedelta(seconds, "s"), unix
+    utc = pd.Series(pd.Timedelta(0), numbers.index)
+    return Stamps(UNDATED + pd.to_timedelta(seconds, "s"), utc if unix else None)
 
 
 def _unix_unit(typical: float, source: object, table: str) -> str:
@@ -156,10 +166,9 @@ def _unix_unit(typical: float, source: object, table: str) -> str:
     )
 
 
-def _from_text(
-    text: pd.Series, source: object, day_first: bool | None, american: bool, relative: bool
-) -> pd.Series:
-    """`relative` says that only the differences between the times matter."""
+def _from_text(text: pd.Series, source: object, spelling: Spelling) -> pd.Series:
+    relative = spelling.table == "fields"  # only the differences between the times matter
+    day_first = spelling.day_first
     if text.str.fullmatch(_ISO).all():
         return pd.to_datetime(text, format="ISO8601", errors="coerce")
     with_clock = text.str.replace(r"^(\d+[-/.]\d+[-/.]\d+)$", r"\1 0:00", regex=True)
@@ -180,7 +189,8 @@ def _from_text(
     if relative and len(parts[["a", "b", "c"]].drop_duplicates()) == 1:
         day_first = not (b > 12).any()  # within one day, the order changes no difference of times
     if day_first is None:
-        day_first = _day_comes_first(parts[~year_first].dropna(subset="a"), text, source, american)
+        open_dates = parts[~year_first].dropna(subset="a")
+        day_first = _day_comes_first(open_dates, text, source, spelling.usually_day_first)
     century = np.where(c < 70, 2000, 1900)
     year_if_last = c.where(c > 99, c + century)
     year = a.where(year_first, year_if_last)
@@ -201,22 +211,24 @@ def _time_of_day(parts: pd.DataFrame) -> tuple[pd.Series, pd.Series]:
     return seconds, pd.to_timedelta(seconds.where(valid), "s")
 
 
-def _day_comes_first(parts: pd.DataFrame, text: pd.Series, source: object, american: bool) -> bool:
+def _day_comes_first(
+    parts: pd.DataFrame, text: pd.Series, source: object, usually: bool | None
+) -> bool:
     a, b = parts["a"].astype(float), parts["b"].astype(float)
     only_last = a.nunique() == b.nunique() == 1 < parts["c"].nunique()  # then it is hardly the year
     short_last = parts["c"].str.len() <= 2
     dashes = parts["mark"] == "-"
     if (short_last & (dashes | only_last)).any():
         raise GsomError(
-            f"{source}: in {text[parts.index[0]]!r} the year may come first or last. Add a line "
-            'such as  time_format = "%y-%m-%d %H:%M"  under [detectors].'
+            f"{source}: in {text[parts.index[0]]!r} the year may come first or last. "
+            + _format_advice("%y-%m-%d %H:%M")
         )
     if (a > 12).any() or (b > 12).any():
         return bool((a > 12).sum() >= (b > 12).sum())
     if (a == b).all() or (parts["mark"] == ".").all():  # dots are not used with the month first
         return True
-    if american:
-        return False
+    if usually is not None:
+        return usually
     raise GsomError(
         f"{source}: in {text[(a != b).idxmax()]!r} the day or the month may come first. Add the "
         "line  day_first = true  (or false) under [detectors], or give --day-first or --month-first"

@@ -1,6 +1,7 @@
 """Factors from the units that files use to the library's own."""
 
 import math
+import re
 
 FOOT, MILE, EARTH = 0.3048, 1609.344, 6_371_000.0  # m
 
@@ -16,3 +17,17 @@ def distance(first: tuple[float, float], second: tuple[float, float]) -> float:
     """Metres between two nearby places, each a latitude and a longitude in degrees."""
     north, east = (math.radians(b - a) for a, b in zip(first, second, strict=True))
     return EARTH * math.hypot(north, east * math.cos(math.radians(second[0])))
+
+
+def flow_period(unit: str) -> float | None:
+    """The seconds in a unit such as veh/5min."""
+    found = re.fullmatch(r"veh/([1-9]\d{0,5})?(s|min|h)", unit)
+    return int(found[1] or 1) * TIME[found[2]] if found else None
+
+
+def seconds_in(unit: str) -> float | None:
+    """The seconds in a unit of time such as min, 0.04s, or 25fps for the frames of a film."""
+    found = re.fullmatch(r"(\d{1,6}(?:\.\d{1,12})?)? ?(s|ms|min|h|fps)", unit)
+    if not found or not (number := float(found[1] or 1)) or unit == "fps":
+        return None
+    return 1 / number if found[2] == "fps" else number * TIME[found[2]]

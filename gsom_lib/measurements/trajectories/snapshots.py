@@ -39,17 +39,32 @@ def tidy_trajectories(frame: pd.DataFrame, source: str) -> pd.DataFrame:
     return unique.reset_index(drop=True).astype(whole)
 
 
-def require_one_way(
-    trajectories: pd.DataFrame, source: object, lanes: Sequence[int] | None
-) -> None:
+def backward(trajectories: pd.DataFrame) -> pd.Series:
+    """By vehicle, whether it travels toward smaller positions."""
+    x = trajectories.groupby("vehicle")["x"]
+    return x.last() - x.first() < -10
+
+
+def backward_lanes(trajectories: pd.DataFrame) -> list[int]:
+    """Those in which most records are of such vehicles."""
+    share = trajectories["vehicle"].map(backward(trajectories)).groupby(trajectories["lane"]).mean()
+    return [int(lane) for lane in share.index[share > 0.5]]
+
+
+def one_way(
+    trajectories: pd.DataFrame, source: object, lanes: Sequence[int] | None, reverse: bool
+) -> pd.DataFrame:
+    """With `reverse` the positions are negated. In `lanes`, they must then grow."""
+    if reverse:
+        trajectories = trajectories.assign(x=-trajectories["x"])
     chosen = trajectories[trajectories["lane"].isin(lanes)] if lanes else trajectories
-    x = chosen.groupby("vehicle")["x"]
-    if (share := (x.last() - x.first() < -10).mean()) > 0.02:
+    if (share := backward(chosen).mean()) > 0.02:
         raise GsomError(
             f"{source}: {share:.0%} of the vehicles travel toward smaller positions. The models "
-            "need one direction, with growing positions: choose its lanes with use_lanes, or "
-            "negate the positions."
+            "need one direction: choose its lanes with use_lanes. If its positions fall, set "
+            "reverse = true, which negates them, and negate start and end."
         )
+    return trajectories
 
 
 def snapshots(trajectories: pd.DataFrame, times: Array) -> pd.DataFrame:

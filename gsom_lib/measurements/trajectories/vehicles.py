@@ -1,5 +1,6 @@
-"""Read trajectories from a file: NGSIM's, or a plain table."""
+"""Read trajectories from a file: NGSIM's, highD's, SUMO's, or a plain table."""
 
+import re
 from collections.abc import Mapping
 from pathlib import Path
 
@@ -8,18 +9,15 @@ import pandas as pd
 
 from ...errors import GsomError, warn
 from ..plausibility import check_speeds
-from ..tables.columns import (
-    drop_incomplete,
-    find_columns,
-    read_columns,
-    remedy,
-    require_unit,
-    words,
-)
+from ..tables.columns import find_columns, remedy, require_unit
 from ..tables.containers import Frame, as_source
-from ..tables.text import Table, is_number, sniff
-from ..tables.times import read_times
-from ..tables.units import LENGTH, SPEED, TIME
+from ..tables.names import NAMES, Column, words
+from ..tables.rows import drop_incomplete, read_columns
+from ..tables.text import Table, sniff
+from ..tables.times import Spelling, read_times
+from ..tables.units import LENGTH, SPEED, seconds_in
+from .floating import is_floating, read_floating
+from .highd import COLUMNS, highd_units, is_highd
 from .ngsim import is_ngsim, read_ngsim
 from .snapshots import tidy_trajectories
 
@@ -34,7 +32,7 @@ def read_trajectories(
     columns: Mapping[str, str] | None = None,
     units: Mapping[str, str] | None = None,
 ) -> pd.DataFrame:
-    """Trajectories from a file or a pandas frame, in any of NGSIM's forms or as a plain table.
+    """Trajectories from a file or a pandas frame, as NGSIM, highD or SUMO has them, or plain.
 
     Gives `vehicle`, `time` (s from the first record), `x` (m), `speed` (km/h) and `lane`.
     `site` and `period`, such as `"i-80"` and `"5:15"`, choose from NGSIM's portal file. `columns`
@@ -44,7 +42,12 @@ def read_trajectories(
     >>> read_trajectories(table).speed.tolist()
     [72.0, 72.0, 72.0]
     """
-    table = sniff(as_source(file))
+    source = as_source(file)
+    if is_floating(source):
+        if site or period or columns or units:
+            raise GsomError(f"{source} is SUMO's, and takes no site, period, columns or units")
+        return finish(read_floating(source), source)
+    table = sniff(source)
     if is_ngsim(table) and not columns:
         if units:
             raise GsomError(f"{table.path} is NGSIM's, whose units are fixed; remove `units`")
@@ -89,7 +92,11 @@ def finish(rows: pd.DataFrame, source: object) -> pd.DataFrame:
     return rows[["vehicle", "time", "x", "speed", "lane"]]
 
 
-def _plain_rows(table: Table, columns: Mapping[str, str], units: Mapping[str, str]) -> pd.DataFrame:
+def vehicle_columns(
+    table: Table, columns: Mapping[str, str], units: Mapping[str, str]
+) -> dict[str, Column]:
+    if is_highd(table):
+        columns, units = {**COLUMNS, **columns}, {**highd_units(table), **units}
     found, path = find_columns(table, ROLES, columns, units), table.path
     for role in (role for role in ROLES[:3] if role not in found):
         raise GsomError(
@@ -102,25 +109,34 @@ def _plain_rows(table: Table, columns: Mapping[str, str], units: Mapping[str, st
             f"{path}: either {found['position'].name!r} or {other[0]!r} may run along the road. "
             + remedy("fields", "columns", "position", found["position"].name)
         )
+    if found["time"].unit is None and re.fullmatch(NAMES["time"][-1], words(found["time"].name)):
+        raise GsomError(
+            f"{path}: {found['time'].name!r} counts frames, and does not tell how many make a "
+            "second. " + remedy("fields", "units", "time", "25fps")
+        )
+    return found
+
+
+def _plain_rows(table: Table, columns: Mapping[str, str], units: Mapping[str, str]) -> pd.DataFrame:
+    found, path = vehicle_columns(table, columns, units), table.path
     metres = LENGTH[require_unit(path, "position", found["position"], "fields")]
     places = {role: column.index for role, column in found.items()}
     unit = found["time"].unit
-    sample = next(table.chunks([places["time"]]))[places["time"]].dropna().head(20)
-    if unit in TIME and all(is_number(str(cell).strip()) for cell in sample):
+    step = seconds_in(unit or "")
+    if step and table.holds_numbers(places["time"]):
         places["seconds"] = places.pop("time")  # far quicker than text
     rows = drop_incomplete(read_columns(table, places), ("vehicle", "time", "lane"), path)
     if "time" in rows:
-        stamps = read_times(rows["time"], path, unit, table="fields")
+        stamps = read_times(rows["time"], path, Spelling(unit=unit, table="fields")).clock
         time = (stamps - stamps.min()).dt.total_seconds()
     else:
-        time = (rows["seconds"] - rows["seconds"].min()) * TIME[str(unit)]
+        time = (rows["seconds"] - rows["seconds"].min()) * step
     result = pd.DataFrame(
         {"vehicle": _numbered(rows["vehicle"]), "time": time, "x": rows["position"] * metres}
     )
     if "speed" in rows:
-        result["speed"] = (
-            rows["speed"] * SPEED[require_unit(path, "speed", found["speed"], "fields")]
-        )
+        speed = rows["speed"].abs() if is_highd(table) else rows["speed"]  # its sign is the way
+        result["speed"] = speed * SPEED[require_unit(path, "speed", found["speed"], "fields")]
     return result.assign(lane=_numbered(rows["lane"]) if "lane" in rows else 1)
 
 

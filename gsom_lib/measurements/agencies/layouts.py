@@ -1,0 +1,121 @@
+"""Exports that the general reader needs only a description of."""
+
+import re
+
+import pandas as pd
+
+from ...errors import warn
+from ..tables.containers import notes
+from ..tables.layout import Layout
+from ..tables.rows import renamed
+from ..tables.text import Table
+
+
+def _road_of_site(rows: pd.DataFrame, table: Table) -> pd.DataFrame:
+    """A name such as M25/4432A has the motorway, a marker post and the carriageway."""
+
+    def road(site: str) -> str | None:
+        found = re.fullmatch(r"(.+)/\d{4}([A-Z])\d?", site)
+        return found and " ".join(found.groups())
+
+    return rows.assign(road=renamed(rows["station"], road))
+
+
+#: England's National Highways. Both reports stamp a quarter of an hour with its last minute.
+WEBTRIS = Layout(
+    columns={
+        "site name": "station",
+        "report date": "date",
+        "time period ending": "time",
+        "total volume": "count",
+        "avg mph": "speed mph",
+    },
+    amend=_road_of_site,
+    day_first=True,
+    local_clock=True,
+    period=900,
+)
+MIDAS = Layout(
+    columns={
+        "local date": "date",
+        "local time": "time",
+        "total carriageway flow": "count",
+        "speed value": "speed km/h",
+    },
+    day_first=True,
+    local_clock=True,
+    period=900,
+)
+
+#: Its flows are per lane, so each detector stands for one.
+UTD19 = Layout(
+    columns={
+        "day": "date",
+        "interval": "second",
+        "detid": "station",
+        "city": "direction",  # which tells stations of one name apart
+        "flow": "flow veh/h",
+        "occ": "occupancy fraction",
+        "speed": "speed km/h",
+        "error": "flagged",
+    },
+    numbers=("flagged",),
+    one_lane=True,
+    local_clock=True,
+)
+
+MADRID = Layout(
+    columns={
+        "id|idelem": "station",
+        "fecha": "time",
+        "intensidad": "flow veh/h",
+        "ocupacion": "occupancy %",
+        "vmed": "speed km/h",
+        "error": "error",
+    },
+    texts=("error",),
+    amend=lambda rows, _: rows.assign(flagged=1.0 * (rows.get("error") == "S")),
+    day_first=True,
+    local_clock=True,
+)
+
+NGSIM_LOOPS = Layout(
+    columns={
+        "station id": "station",
+        "global time": "time ms",
+        r"adjusted v lane(\d)|adjustedv lane(\d)": r"lane \1\2 flow veh/30s",
+        r"sp lane(\d)": r"lane \1 speed ft/s",
+    },
+    timezone="America/Los_Angeles",
+)
+
+
+def vissim(table: Table) -> Layout:
+    """Data collection results. The network sets the unit of speed, which the legend tells."""
+    legend = re.search(r"(?im)^\W*speed.*\[(km/h|mph|m/s|ft/s)]", notes(table.path))
+    speed = f"speed {legend[1]}" if legend else "speed"
+    return Layout(
+        columns={
+            ".*sim ?run": "run",
+            ".*time ?int": "time s",
+            "data ?collection ?measurement": "station",
+            "vehs all": "count",
+            "speed ?avg ?harm all": speed,
+            "speed ?avg ?arith all": speed,
+            "speed all": speed,
+        },
+        texts=("run",),
+        amend=_first_run,
+        simulated=True,
+    )
+
+
+def _first_run(rows: pd.DataFrame, table: Table) -> pd.DataFrame:
+    """The table also has rows that sum up the runs, and the intervals."""
+    single = rows["time"].isin([name for name in rows["time"].cat.categories if name[0].isdigit()])
+    if "run" in rows:
+        single &= rows["run"] == rows["run"].iloc[0]
+    if not single.all():
+        warn(f"{table.path}: only the first run is read, and not {(~single).sum():,} other rows")
+    rows = rows[single]
+    return rows.assign(time=rows["time"].cat.remove_unused_categories())

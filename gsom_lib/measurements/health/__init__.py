@@ -1,0 +1,1 @@
+"""Tell broken detectors from quiet or standing traffic."""

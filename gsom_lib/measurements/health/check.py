@@ -1,0 +1,111 @@
+"""Run the tests, turn the faults into gaps, and say where they are."""
+
+from collections.abc import Iterable, Iterator, Sequence
+
+import numpy as np
+import pandas as pd
+
+from ...arrays import runs
+from ...errors import warn
+from ..detectors import Detectors, Lanes
+from .lanes import silent_lanes
+from .locked import locked_lanes
+from .spells import DEAD_LANE, DEAD_STATION, FLAGGED, LOCKED, STANDSTILL, STUCK, UNUSED, Finding
+from .stations import silent_stations
+from .stuck import stuck_lanes
+
+#: What the records of each fault do.
+FAULTS = {
+    FLAGGED: "are 0 % observed or marked as faulty in the file",
+    STUCK: "repeat one value, as a stuck detector does",
+    DEAD_STATION: "count nothing while traffic is to be expected, as in an outage",
+    DEAD_LANE: "have a dead lane, which counts nothing while the others are busy",
+    LOCKED: "have a loop that is locked on: occupied, with nothing passing and no jam",
+}
+MOST_NAMED = 6  # spells in one warning
+
+
+def check_health(stations: Sequence[Lanes], simulated: bool) -> list[Finding]:
+    """Each test's faults are blanked before the next, so that they mislead no other."""
+    of_sensors = [stuck_lanes, locked_lanes, silent_stations, silent_lanes]
+    tests = [_flagged] if simulated else [_flagged, *of_sensors]
+    found: list[Finding] = []
+    kept = []
+    for test in tests:
+        new = list(test(stations))
+        for kind, station, lane, rows in new:
+            if kind in FAULTS:
+                cells = rows, slice(None) if lane is None else lane
+                kept.append((station.flow, cells, station.flow[cells]))
+                station.flow[cells] = np.nan
+        found += new
+    for flow, cells, values in reversed(kept):
+        flow[cells] = values
+    return found
+
+
+def _flagged(stations: Sequence[Lanes]) -> Iterator[Finding]:
+    for station in stations:
+        for first, stop in zip(*runs(station.flagged.sum(axis=1) > 0), strict=True):
+            yield Finding(FLAGGED, station, None, np.arange(first, stop))
+
+
+def spell_table(findings: Iterable[Finding]) -> pd.DataFrame:
+    rows = [
+        (
+            station.station,
+            "" if lane is None or not station.names else station.names[lane],
+            kind,
+            station.time[places[0]],
+            station.time[places[-1]],
+            len(places),
+        )
+        for kind, station, lane, places in findings
+    ]
+    table = pd.DataFrame(rows, columns=["station", "lane", "fault", "first", "last", "records"])
+    return table.astype(dict.fromkeys(["first", "last"], "datetime64[us]"))
+
+
+def warn_of_faults(
+    spells: pd.DataFrame, records: pd.Series, options: Detectors, source: object
+) -> None:
+    """`records` says by kind how many of the wanted records it has made gaps."""
+    spells = spells[options.wants(spells["first"]) | options.wants(spells["last"]) | _span(spells)]
+    for kind, own in spells.groupby("fault", sort=False):
+        where = _where(own)
+        if kind == STANDSTILL:
+            warn(
+                f"{source}: in {records[kind]:,} records the traffic stands still, and nothing "
+                f"measures its density, so the last one is held: {where}"
+            )
+        elif kind == UNUSED:
+            warn(
+                f"{source}: a lane never counts a vehicle, and is taken as unused. If its detector "
+                f"is dead, the station's flow is too low: {where}"
+            )
+        elif records.get(kind):
+            outcome = "are kept, as asked" if options.keep_faults else "are taken as gaps"
+            warn(f"{source}: {records[kind]:,} records {FAULTS[kind]}, and {outcome}: {where}")
+
+
+def _span(spells: pd.DataFrame) -> pd.Series:
+    """Those with whole days between their ends."""
+    return spells["last"] - spells["first"] > pd.Timedelta(days=1)
+
+
+def _where(spells: pd.DataFrame) -> str:
+    """The longest spells, but one for each detector before a second for any."""
+    longest = spells.sort_values("records", ascending=False, kind="stable")
+    rank = longest.groupby(["station", "lane"]).cumcount().to_numpy()
+    named = longest.iloc[np.argsort(rank, kind="stable")[:MOST_NAMED]]
+    listed = [describe_spell(each) for each in named.sort_values(["station", "first"]).itertuples()]
+    more = len(spells) - len(named)
+    return "; ".join(listed) + f"; and {more:,} more" * (more > 0)
+
+
+def describe_spell(spell: tuple) -> str:
+    _, station, lane, _, first, last, _ = spell
+    if lane:
+        lane = f" {lane}" if lane.lower().startswith("lane") else f" lane {lane}"
+    until = f" to {last:%H:%M}" if last.date() == first.date() else f" to {last:%F %H:%M}"
+    return f"station {station}{lane}, {first:%F %H:%M}{until * (last > first)}"

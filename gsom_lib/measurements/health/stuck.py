@@ -1,0 +1,79 @@
+"""Detectors that repeat one value."""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ...arrays import Array
+from ..detectors import Lanes
+from .spells import HOUR, MINUTE, STUCK, Finding, Series, totals
+
+FEWEST_VEHICLES = 100  # in a spell; counts of one or two repeat by chance
+FEWEST_CHANGES = 5
+
+
+class _Test(NamedTuple):
+    """These `quantities` stay the same for so many `records`, and for so many `seconds`."""
+
+    quantities: tuple[str, ...]
+    records: int
+    seconds: float
+
+
+# One quantity alone repeats more easily, and a speed in whole numbers most of all.
+TESTS = (
+    _Test(("flow", "speed"), 6, 10 * MINUTE),
+    _Test(("flow",), 12, 30 * MINUTE),
+    _Test(("speed",), 36, 2 * HOUR),
+)
+
+
+def stuck_lanes(stations: Sequence[Lanes]) -> list[Finding]:
+    """Where no detector varies from record to record, the data are made up, and none is stuck."""
+    suspects: dict[_Test, list[Finding]] = {test: [] for test in TESTS}
+    varies = set()
+    for station in stations:
+        for lane in range(station.flow.shape[1]):
+            own = Series.of(station, lane)
+            seen = np.zeros(len(own.rows), bool)
+            for test in TESTS:
+                repeats = _repeats(own, test)
+                for spell in _spells(own, repeats, test):
+                    if not seen[spell].all():
+                        suspects[test].append(Finding(STUCK, station, lane, own.rows[spell]))
+                    seen[spell] = True
+                if test not in varies and _varies(repeats, ~seen & (own.flow > 0)):
+                    varies.add(test)
+    return [finding for test in TESTS if test in varies for finding in suspects[test]]
+
+
+def _repeats(own: Series, test: _Test) -> np.ndarray:
+    """Which records have traffic, and the values of the record before."""
+    same = own.flow > 0
+    same[:1] = False
+    for quantity in test.quantities:
+        values: Array = getattr(own, quantity)
+        same[1:] &= np.abs(np.diff(values)) < 1e-6
+    return same
+
+
+def _spells(own: Series, repeats: np.ndarray, test: _Test) -> Iterator[slice]:
+    first, stop = own.spells(repeats)
+    first = first - 1  # the value that is repeated belongs to the spell
+    lasting = (stop - first >= test.records) & (totals(own.seconds, first, stop) >= test.seconds)
+    for spell in map(slice, first[lasting], stop[lasting]):
+        vehicles = (own.flow[spell] * own.seconds[spell]).sum() / HOUR
+        at_a_cap = test.quantities == ("speed",) and own.speed[spell.start] > _top(own.speed) - 1e-6
+        if vehicles >= FEWEST_VEHICLES and not at_a_cap:
+            yield spell
+
+
+def _top(speed: Array) -> float:
+    """Some agencies cut speeds off at a limit. A lane that has only one speed has no such cap."""
+    return np.nanmax(speed) if np.nanmax(speed) - np.nanmin(speed) > 1e-6 else np.inf
+
+
+def _varies(repeats: np.ndarray, among: np.ndarray) -> bool:
+    changes = (~repeats & among).sum()
+    return bool(changes > max(FEWEST_CHANGES, among.sum() / 2))

@@ -1,0 +1,163 @@
+"""One time for each row, from however many columns it is spread over."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from ...errors import GsomError, warn
+from ..detectors import Detectors
+from .columns import remedy
+from .layout import Layout
+from .names import NAMES, Column, words
+from .rows import categories, paired, renamed
+from .text import Table, is_number
+from .times import EXCEL_1970, FIRST_UNIX, UNDATED, Spelling, Stamps, in_zone, read_times
+
+#: The seconds in each column of numbers that make up a time of day.
+PARTS = {"hour": 3600, "minute": 60, "second": 1}
+ROLES = ("time", "date", "year", "month", *PARTS, "interval")
+_DATE = re.compile(r"\d([-/.]) ?\d+\1 ?\d|\d[ -][A-Za-z]{3}|[A-Za-z]{3}\w* \d+,? \d{4}|\d{8}T")
+_CLOCK = re.compile(r"\d:\d\d")
+_MIDNIGHT = r"[ T](0?0:00(:00(\.0+)?)?|12:00(:00)? AM)(Z|[+-]\d\d:?\d\d)?$"
+_RANGE = r"^(?P<start>[\d:.,]+) ?(?:-|–|to) ?(?P<end>[\d:.,]+)$"
+
+
+def clock_columns(table: Table, found: Mapping[str, Column]) -> dict[str, Column]:
+    """Of the columns that tell something of the time, those that are needed."""
+    time, date = found.get("time"), found.get("date")
+    parts = {role: found[role] for role in PARTS if role in found}
+    if time and re.fullmatch(NAMES["hour"][0], words(time.name)):
+        parts, time = parts | {"hour": time}, None
+    if not time and "hour" in parts and not table.holds_numbers(parts["hour"].index):
+        time = parts["hour"]
+    if not (time or date) and table.header and _is_index_of_times(table):
+        time = Column(0, table.header[0])
+    if time and _has_date(table, time):
+        return {"time": time}
+    if date and not time and _has_clock(table, date):
+        return {"time": date}
+    if not (time or parts) and "interval" in found:
+        time = found["interval"]
+    of_day = {"time": time} if time else parts
+    if not (date and of_day):
+        return {"time": date} if date else of_day
+    day_alone = all(is_number(cell) and len(cell) <= 2 for cell in table.cells(date.index)[:20])
+    if day_alone and {"year", "month"} <= found.keys():
+        return of_day | {"year": found["year"], "month": found["month"], "day": date}
+    return of_day | {"date": date}
+
+
+def _is_index_of_times(table: Table) -> bool:
+    """As pandas writes one: first, and without a name."""
+    unnamed = words(table.names[0]) in ("", "index", "unnamed 0")
+    return unnamed and any(map(_CLOCK.search, table.cells(0)[:20]))
+
+
+def _has_date(table: Table, column: Column) -> bool:
+    cells = table.cells(column.index)[:20]
+    whole_digits = len(f"{FIRST_UNIX:.0f}")
+    long_numbers = (is_number(cell) and cell[:whole_digits].isdigit() for cell in cells if cell[8:])
+    return any(map(_DATE.search, cells)) or any(long_numbers)
+
+
+def _has_clock(table: Table, column: Column) -> bool:
+    return any(_CLOCK.search(re.sub(_MIDNIGHT, "", cell)) for cell in table.cells(column.index))
+
+
+def compose_times(
+    rows: pd.DataFrame, source: object, unit: str | None, options: Detectors, layout: Layout
+) -> None:
+    """Replace the `clock_columns` of `rows` by `time`, and by `seconds` if they give a length."""
+    spelling = Spelling(
+        unit=unit,
+        time_format=options.time_format,
+        day_first=options.day_first,
+        usually_day_first=layout.day_first,
+    )
+    if "day" in rows:
+        digits = 10000 * rows.pop("year") + 100 * rows.pop("month") + rows.pop("day")
+        rows["date"] = categories(digits)
+    if "date" in rows:
+        rows["date"] = renamed(rows["date"], _date_alone)
+    if "date" in rows and "time" in rows and re.search("%[HI]", options.time_format or ""):
+        rows["time"] = paired(rows.pop("date"), rows["time"])
+
+    if "date" in rows:
+        stamps = _time_of_day(rows, source, replace(spelling, time_format=None))
+        since_midnight = (stamps.clock - UNDATED).to_numpy()
+        days = _days(rows.pop("date"), source, spelling)
+        stamps = Stamps(days + since_midnight, stamps.offset)
+    else:
+        stamps = _time_of_day(rows, source, spelling)
+    rows["time"] = _local(stamps, source, options.timezone, layout).to_numpy()
+    if layout.period:
+        just_before = rows["time"] - pd.Timedelta(seconds=1)
+        rows["time"] = just_before.dt.floor(pd.Timedelta(seconds=layout.period))
+        rows["seconds"] = layout.period
+
+
+def _date_alone(text: str) -> str:
+    text = re.sub(_MIDNIGHT, "", text)
+    return re.sub(r"^(\d{4})(\d\d)(\d\d)$", r"\1-\2-\3", text)
+
+
+def _days(date: pd.Series, source: object, spelling: Spelling) -> pd.Series:
+    """The midnight with which each row's day begins."""
+    first = date.iloc[0]
+    if spelling.time_format or re.search(r"\d[-/. ]+\w+[-/., ]+\d|[A-Za-z]{3}\w* \d", first):
+        if not spelling.time_format:
+            with_clock = renamed(date, lambda text: text if ":" in text else f"{text} 0:00")
+            date = pd.Series(with_clock, date.index)
+        return read_times(date, source, replace(spelling, unit=None)).clock.dt.normalize()
+    if first.isdigit() and int(first) > EXCEL_1970:
+        return read_times(date, source, Spelling(unit="excel")).clock
+    raise GsomError(
+        f"{source}, line {date.index[0]}: {first!r} is not a date. If the times need none, leave "
+        "that column out. " + remedy("detectors", "columns", "date", "")
+    )
+
+
+def _time_of_day(rows: pd.DataFrame, source: object, spelling: Spelling) -> Stamps:
+    """On the day `UNDATED`, unless the time has its own date."""
+    if "time" in rows:
+        return _from_ranges(rows, source, spelling) or read_times(rows["time"], source, spelling)
+    seconds = sum(rows.pop(role) * size for role, size in PARTS.items() if role in rows)
+    as_text = pd.Series(categories(seconds), rows.index)
+    return read_times(as_text, source, Spelling(unit="s"))
+
+
+def _from_ranges(rows: pd.DataFrame, source: object, spelling: Spelling) -> Stamps | None:
+    """The starts of intervals such as 0-300 or 07:00-07:15, if the times are such."""
+    time = rows["time"]
+    if not re.match(_RANGE, time.iloc[0]):
+        return None
+    names = pd.Series(time.cat.categories, time.cat.categories)
+    bounds = names.str.extract(_RANGE)
+    if bounds["end"].nunique() <= bounds["start"].nunique() / 2:  # a clock with its zone
+        return None
+    start, end = (
+        read_times(pd.Series(renamed(time, side.fillna(names).get), time.index), source, spelling)
+        for _, side in bounds.items()
+    )
+    if bounds["end"].isin(bounds["start"]).any() or len(bounds) == 1:  # unlike 07:00-07:14
+        seconds = (end.clock - start.clock.to_numpy()).dt.total_seconds().to_numpy()
+        rows["seconds"] = np.where(seconds < 0, seconds + 86400, seconds)
+    return start
+
+
+def _local(stamps: Stamps, source: object, timezone: str | None, layout: Layout) -> pd.Series:
+    """An offset such as +02:00 marks the local clock, which is kept unless `timezone` is given."""
+    if timezone and layout.local_clock and stamps.offset is None:
+        warn(f"{source}: its times are the local clock already, so the timezone does not move them")
+    elif zone := timezone or layout.timezone:
+        return in_zone(stamps, zone)
+    elif stamps.offset is not None and (stamps.offset == pd.Timedelta(0)).all():
+        warn(
+            f"{source}: the times are UTC, and so are the study's days and window. For the local "
+            'clock, add a line such as  timezone = "Europe/Prague"  under [detectors], or give '
+            "--timezone."
+        )
+    return stamps.clock

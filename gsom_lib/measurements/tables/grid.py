@@ -1,0 +1,131 @@
+"""The intervals behind a station's stamps: where they begin, and how long they are.
+
+Times here are seconds since 1970.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...arrays import Array, runs
+
+USUAL_INTERVALS = np.array([10, 15, 20, 30, 60, 120, 180, 300, 360, 600, 900, 1800, 3600.0])  # s
+#: So many equal steps suggest an interval, and so many prove it even if the counts cannot.
+FEWEST_STEPS, CONVINCING_STEPS = 3, 8
+TELLING_COUNT = 30  # vehicles, in the few records on both sides of a change
+NEARBY = 3600.0  # s; over a longer break the traffic itself may have changed
+
+
+class _Stretch(NamedTuple):
+    """Records from `first` up to `stop`, most of which are `step` apart."""
+
+    first: int
+    stop: int
+    step: float
+
+
+def on_grid(stamps: Array, stream: np.ndarray) -> tuple[Array, float]:
+    """Stamps on an even grid, and its step. Loggers often stamp a second early or late."""
+    fullest = np.bincount(stream).argmax()  # since lanes may be stamped in turn
+    steps = _steps(stamps[stream == fullest])
+    if not len(steps):
+        steps = _steps(stamps)
+    if not len(steps):
+        return stamps, np.nan
+    values, counts = np.unique(steps, return_counts=True)
+    commonest = float(values[counts.argmax()])
+    lasting = {round(each.step) for each in _stretches(steps) if each.step in USUAL_INTERVALS}
+    finest = float(np.gcd.reduce(list(lasting))) if len(lasting) > 1 else commonest
+    start = stamps.min()
+    slots = (stamps - start) / finest
+    if np.abs(slots - np.round(slots)).max() < 1e-4:
+        return stamps, commonest
+
+    interval = _intended_interval(steps, commonest)
+    # The grid's offset is a mean on the circle, on which 1 s early and 1 s late cancel.
+    on_circle = np.exp(2j * np.pi * (stamps - start) / interval)
+    origin = start + round(np.angle(on_circle.mean()) / (2 * np.pi) * interval)
+    return origin + interval * np.round((stamps - origin) / interval), interval
+
+
+def _steps(stamps: Array) -> Array:
+    steps = np.diff(np.unique(stamps)).round(3)
+    if len(steps) and np.median(steps) < 5:  # tiny steps may lie within one interval's records
+        long_step = np.quantile(steps, 0.9, method="lower")
+        return steps[steps >= 0.1 * long_step]
+    return steps
+
+
+def _intended_interval(steps: Array, commonest: float) -> float:
+    """The usual interval about which uneven steps scatter, or failing that the commonest step."""
+    median = np.median(steps)
+    regular = steps[np.abs(steps - median) <= 0.3 * median]  # without gaps
+    mean = float(regular.mean()) if len(regular) else commonest
+    distance = np.abs(np.log(USUAL_INTERVALS / mean))
+    closest = float(USUAL_INTERVALS[distance.argmin()])
+    return closest if abs(closest / mean - 1) < 0.15 else commonest
+
+
+def _stretches(steps: Array) -> list[_Stretch]:
+    """Those of equal steps. One goes on across odd steps, until another step takes over."""
+    first, stop = runs(steps[1:] == steps[:-1])
+    lasting = stop - first + 1 >= FEWEST_STEPS
+    found: list[_Stretch] = []
+    for begins, ends in zip(first[lasting], stop[lasting] + 1, strict=True):
+        if found and found[-1].step == steps[begins]:
+            begins = found.pop().first
+        found.append(_Stretch(int(begins), int(ends), float(steps[begins])))
+    return found
+
+
+def interval_lengths(starts: Array, counts: Array | None, usual: float) -> Array:
+    """The length of each record's interval, which exports change even within a day.
+
+    Records that lie further apart have either a longer interval or missing rows between them.
+    Only in the first case do their `counts` grow.
+    """
+    steps = np.diff(starts).round(3)
+    stretches = _stretches(steps)
+    lengths = np.full(len(starts), usual)
+    if all(each.step == usual for each in stretches):
+        return lengths
+    begins = 0
+    for n, own in enumerate(stretches):
+        # A stretch also has the odd records that follow it, up to the longest break among them.
+        following = stretches[n + 1].first if n + 1 < len(stretches) else len(starts)
+        between = steps[own.stop : following]
+        at_break = own.stop + int(between.argmax()) + 1 if len(between) else following
+        ends = following if following == len(starts) else at_break
+        neighbours = [each for each in stretches[max(n - 1, 0) : n + 2] if each.step < own.step]
+        lengths[begins:ends] = _length(own, neighbours, starts, counts, usual)
+        begins = ends
+    return np.minimum(lengths, np.append(steps, np.inf))
+
+
+def _length(
+    own: _Stretch, finer: list[_Stretch], starts: Array, counts: Array | None, usual: float
+) -> float:
+    for other in finer:
+        earlier, later = sorted([own, other])
+        if counts is None or starts[later.first] - starts[earlier.stop] > NEARBY:
+            continue
+        before = np.nansum(counts[earlier.stop - FEWEST_STEPS : earlier.stop])
+        after = np.nansum(counts[later.first : later.first + FEWEST_STEPS])
+        mine, theirs = (before, after) if own is earlier else (after, before)
+        if mine + theirs >= TELLING_COUNT:
+            grown = mine > theirs * np.sqrt(own.step / other.step)  # halfway, as a ratio
+            return own.step if grown else min(other.step, usual)
+    convincing = own.stop - own.first >= CONVINCING_STEPS
+    return own.step if convincing and own.step <= NEARBY else min(own.step, usual)
+
+
+def mark_last_minutes(stamps: Array, interval: float) -> bool:
+    """True for stamps such as 07:14, 07:29 and 07:44."""
+    return interval in USUAL_INTERVALS[USUAL_INTERVALS >= 300] and (-stamps % interval == 60).all()
+
+
+def starts_from_ends(ends: Array, lengths: Array) -> Array:
+    """An end may be the next interval's start, or its own last minute or second."""
+    short_by = -ends % lengths
+    nearly_whole = short_by <= np.minimum(60, lengths / 5)
+    return ends + np.where(nearly_whole, short_by, 0) - lengths

@@ -1,0 +1,143 @@
+"""One table's rows, as planned: a row for each stream and time, in the library's units."""
+
+from collections.abc import Collection
+from dataclasses import dataclass
+
+import pandas as pd
+
+from ...errors import GsomError, warn
+from ..detectors import Detectors
+from .columns import require_unit
+from .names import Column
+from .plan import Plan
+from .rows import TEXT_ROLES, constant, drop_incomplete, join, read_columns
+from .spelling import warn_if_garbled
+from .streams import Stream
+from .units import DENSITY, LENGTH, OCCUPANCY, SPEED, flow_period
+
+_FACTORS = {"speed": SPEED, "density": DENSITY, "occupancy": OCCUPANCY, "position": LENGTH}
+
+
+@dataclass(frozen=True)
+class FileRows:
+    """`units` says by role what the file had, and `lines` how many rows."""
+
+    rows: pd.DataFrame
+    units: dict[str, str]
+    lines: int
+
+
+def read_rows(plan: Plan, options: Detectors, station: str) -> FileRows:
+    """`station` is the name for a table that tells none."""
+    table, layout = plan.table, plan.layout
+    places = {role: column.index for role, column in (plan.clock | plan.keys).items()}
+    extras = {*layout.texts, *layout.numbers}
+    places |= {name: i for i, name in enumerate(table.meanings or ()) if name in extras}
+    values = {f"#{c.index}": c.index for stream in plan.streams for c in stream.values.values()}
+    wide = read_columns(table, places | values, (*TEXT_ROLES, *layout.texts))
+    wide = drop_incomplete(wide, [*plan.clock, "station", "lane"], table.path)
+
+    units = {}
+    if "position" in wide:
+        units["position"] = _convert(wide, "position", plan.keys["position"], plan, options)
+    if not plan.tells("station"):  # one station to a file, or stations known by their position
+        wide["station"] = constant(station, len(wide))
+        if "position" in wide:
+            wide["station"] = _named_by_position(wide["position"], plan.keys["position"])
+    if layout.one_lane:
+        wide["lane"] = constant("1", len(wide))
+    parts = [_stream_rows(wide, values, stream) for stream in plan.streams]
+    if "lane" in plan.streams[0].labels:
+        parts = _without_absent_lanes(parts, plan)
+    rows = join(parts)
+    warn_if_garbled(rows["station"], table.path)
+
+    first = plan.streams[0].values
+    _require_one_unit(plan)
+    if _is_spare_and_unclear(rows, first):
+        del rows["occupancy"]
+    for role in (role for role in first if role in rows):
+        units[role] = _convert(rows, role, first[role], plan, options)
+    if "observed" in rows:
+        rows["flagged"] = (rows.pop("observed") == 0).astype("float32")
+    return FileRows(layout.amend(rows, table) if layout.amend else rows, units, len(wide))
+
+
+def _named_by_position(metres: pd.Series, column: Column) -> pd.Categorical:
+    codes, places = pd.factorize(metres, use_na_sentinel=False)
+    names = [f"{place / LENGTH[str(column.unit)]:g}" for place in places]
+    return pd.Categorical(pd.Index(names, dtype="str")).take(codes)
+
+
+def _stream_rows(wide: pd.DataFrame, values: Collection[str], stream: Stream) -> pd.DataFrame:
+    shared = {name: wide[name] for name in wide if name not in values}
+    labels = {role: constant(label, len(wide)) for role, label in stream.labels.items()}
+    own = {role: wide[f"#{column.index}"] for role, column in stream.values.items()}
+    return pd.DataFrame(shared | labels | own, copy=False)
+
+
+def _without_absent_lanes(parts: list[pd.DataFrame], plan: Plan) -> list[pd.DataFrame]:
+    """A station has the first lane, and those others for which it ever has a value."""
+    kept, absent = parts[:1], []
+    for rows, stream in zip(parts[1:], plan.streams[1:], strict=True):
+        filled = rows["flow" if "flow" in rows else next(iter(stream.values))].notna()
+        exists = filled.groupby(rows["station"], observed=True).any()
+        absent += [f"{name} lane {stream.labels['lane']}" for name in exists.index[~exists]]
+        kept.append(rows if exists.all() else rows[rows["station"].isin(exists.index[exists])])
+    if absent and not plan.layout.padded:
+        warn(
+            f"{plan.table.path}: these are empty throughout, so they are taken not to exist: "
+            + ", ".join(absent[:10])
+        )
+    return kept
+
+
+def _require_one_unit(plan: Plan) -> None:
+    first, *others = plan.streams
+    for role, column in first.values.items():
+        for other in (stream.values[role] for stream in others):
+            if other.unit != column.unit:
+                raise GsomError(
+                    f"{plan.table.path}: {column.name!r} and {other.name!r} do not tell the same "
+                    f"unit. If they have one, give it, as in --unit {role}=UNIT"
+                )
+
+
+def _is_spare_and_unclear(rows: pd.DataFrame, columns: dict[str, Column]) -> bool:
+    spare = {"flow", "speed", "occupancy"} <= columns.keys()
+    return spare and not columns["occupancy"].unit and not _is_percent(rows["occupancy"])
+
+
+def _is_percent(occupancy: pd.Series) -> bool:
+    return bool(occupancy.quantile(0.99) > 1)  # which a fraction cannot be
+
+
+def _convert(rows: pd.DataFrame, role: str, column: Column, plan: Plan, options: Detectors) -> str:
+    """Bring a column into the library's units, and say what it was."""
+    if role == "occupancy" and column.unit is None and _is_percent(rows[role]):
+        unit = "%"
+    else:
+        unit = require_unit(plan.table.path, role, column, "detectors")
+    period = flow_period(unit) or 3600  # a count stays as it is
+    factor = 3600 / period if role == "flow" else _FACTORS[role][unit]
+    if column.per_lane:
+        factor *= lanes_in_a_row(plan, column, options)
+    if factor != 1:
+        rows[role] = rows[role] * factor
+    if unit == "veh":
+        rows["count"] = rows.pop(role)
+    words = "vehicles per interval" if unit == "veh" else unit
+    name = f" {column.name!r}" if plan.table.header else ""
+    more = f" and {len(plan.streams) - 1} more" if plan.streams[1:] and name else ""
+    return f"{role}{name}{more} in {words}{' per lane' * column.per_lane}"
+
+
+def lanes_in_a_row(plan: Plan, column: Column, options: Detectors) -> int:
+    if plan.tells("lane") or any(station.detectors for station in options.stations):
+        return 1
+    if options.lanes is None:
+        raise GsomError(
+            f"{plan.table.path}: {column.name!r} is per lane, and no column tells the lanes. Give "
+            "their number, as in --lanes 3, or as  lanes = 3  in the study."
+        )
+    return options.lanes

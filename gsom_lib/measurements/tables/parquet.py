@@ -1,0 +1,39 @@
+"""A Parquet file as a pandas frame."""
+
+from pathlib import Path
+
+import pandas as pd
+
+from ...errors import GsomError
+
+MOST_CELLS = 500_000_000
+
+
+def is_parquet(path: Path) -> bool:
+    try:
+        if not path.is_file():
+            return False
+        with path.open("rb") as file:
+            return file.read(4) == b"PAR1"
+    except OSError:  # reading it as text will say why
+        return False
+
+
+def read_parquet(path: Path, rows: int | None = None) -> pd.DataFrame:
+    """All of it, or its first `rows`."""
+    try:
+        import pyarrow
+        from pyarrow.parquet import ParquetFile
+    except ImportError as error:
+        raise GsomError(
+            f"{path} is a Parquet file, which needs the package pyarrow: pip install pyarrow"
+        ) from error
+    try:
+        with ParquetFile(path) as file:
+            if file.metadata.num_rows * file.metadata.num_columns > MOST_CELLS:
+                raise GsomError(f"it is over the limit of {MOST_CELLS:,} cells; split it up")
+            first = next(file.iter_batches(rows), None) if rows else None
+            table = file.read() if first is None else pyarrow.Table.from_batches([first])
+        return table.to_pandas()
+    except (pyarrow.ArrowException, OSError, ValueError, KeyError, TypeError) as error:
+        raise GsomError(f"cannot read the Parquet file {path}: {error}") from error

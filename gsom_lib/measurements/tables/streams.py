@@ -1,0 +1,216 @@
+"""Tables that have columns for each lane, class of vehicles or station.
+
+Each such group of columns is a stream, and the reader turns it into rows of its own.
+"""
+
+import re
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass
+from itertools import combinations
+
+import numpy as np
+import pandas as pd
+
+from ...errors import GsomError, warn
+from .columns import named_column, place_of, remedy
+from .names import NAMES, QUANTITIES, TOTAL, Column, read_name, words
+from .text import Table
+
+_TOKEN = re.compile(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])|\d+|%|[^\W\d_]+")
+_LANE = r"(?:lane|ln|l|spur|fs)[\W_]*(?P<lane>\d\d?)"
+#: What a label may stand for. Where a table has several kinds, the earlier one wins.
+_KINDS = {
+    "lane": rf"{_LANE}|(left|middle|cent(re|er)|right)([\W_]*lane)?",
+    "number": r"1?\d",
+    "class": r"cars?|trucks?|lorr(y|ies)|[hl]gvs?|bus(es)?|vans?|motorcycles?|[pl]kw|light|heavy"
+    r"|class[\W_]*\d+",
+    "direction": r"[nsew]b|(north|south|east|west)(bound)?",
+    "station": r".+",
+}
+MOST_TOKENS = 12
+
+
+@dataclass(frozen=True)
+class Stream:
+    """The columns of `values` by quantity, and `labels` such as {"lane": "2"} that they share."""
+
+    labels: dict[str, str]
+    values: dict[str, Column]
+
+
+def listed_columns(table: Table, name: str) -> list[str]:
+    """A user may name a column for each lane, with commas between them."""
+    return [name] if place_of(table, name) is not None else name.split(",")
+
+
+def listed_streams(
+    table: Table, lists: Mapping[str, Sequence[str]], plain: Mapping[str, Column]
+) -> list[Stream]:
+    """The lanes whose columns a user has listed."""
+    counts = {len(names) for names in lists.values()}
+    if len(counts) > 1 or plain.keys() & {"flow", "density"}:
+        raise GsomError(
+            f"{table.path}: list one column for each lane, and as many for each quantity. Only the "
+            "speed may be one column for all lanes."
+        )
+    lanes = [
+        {role: named_column(table, role, names[n]) for role, names in lists.items()}
+        for n in range(counts.pop())
+    ]
+    return [Stream({"lane": str(n)}, _speed(plain) | own) for n, own in enumerate(lanes, start=1)]
+
+
+def warn_of_other_lanes(table: Table, flow: Column) -> None:
+    """A user has named one column, where the header suggests one for each lane."""
+    shapes = [re.sub(r"\d+", "0", table.meaning(index)) for index in range(table.width)]
+    own = shapes[flow.index]
+    alike = [name for name, shape in zip(table.names, shapes, strict=True) if own and shape == own]
+    if len(alike) > 1:
+        warn(
+            f"{table.path}: {flow.name!r} is read as the whole road. If it is one lane, list them "
+            f"all. " + remedy("detectors", "columns", "flow", ",".join(alike))
+        )
+
+
+def labelled_streams(
+    table: Table, places: list[int], plain: Mapping[str, Column], keys: Collection[str]
+) -> list[Stream]:
+    """From names such as `flow1`, `Lane 2 Speed (mph)` or `S1_count`; none if `plain` is better.
+
+    `keys` are the roles that have a column of their own, so that no label can stand for them.
+    """
+    by_kind: dict[str, dict[str, dict[str, Column]]] = {kind: {} for kind in _KINDS}
+    for index in places:
+        if found := _without_label(table, index):
+            label, role, column = found
+            if kind := _kind(label):
+                by_kind[kind].setdefault(_label(label, kind), {}).setdefault(role, column)
+    for kind, groups in by_kind.items():
+        role = "lane" if kind == "number" else kind
+        if role in keys or len(groups) < (1 if kind == "lane" else 2):
+            continue
+        if _plain_is_better(table, plain, list(groups.values()), kind):
+            continue
+        if kind == "number" and "station" not in keys:
+            warn(f"{table.path}: the numbered columns are taken as the lanes of one station")
+        shared = _speed(plain) if role in ("lane", "class") else {}
+        return _alike([Stream(_labels(k, role), shared | own) for k, own in groups.items()], table)
+    return []
+
+
+def unlabelled_streams(
+    table: Table, places: list[int], role: str, unit: str | None, keys: Collection[str]
+) -> list[Stream]:
+    """The file holds one quantity, and its columns of numbers are named by their stations."""
+    numeric = [i for i in places if table.names[i] and table.holds_numbers(i)]
+    named = {table.names[i]: i for i in numeric if _kind(table.names[i])}
+    columns = {name: Column(i, name, unit) for name, i in named.items()}
+    if len(columns) == 1:
+        return [Stream({}, {role: column}) for column in columns.values()]
+    kinds = {_kind(name) for name in columns}
+    kind = "lane" if kinds == {"lane"} else "class" if kinds == {"class"} else "station"
+    if kind in keys:
+        return []
+    return [Stream(_labels(_label(k, kind), kind), {role: each}) for k, each in columns.items()]
+
+
+def quantity_in(name: str) -> tuple[str, str | None, str] | None:
+    """The one quantity that a file's name mentions, any unit after it, and the rest of the name."""
+    tokens = list(_TOKEN.finditer(name))[:MOST_TOKENS]
+    found: dict[str, tuple[str, str | None, str]] = {}
+    for first, last in combinations(range(len(tokens) + 1), 2):  # a longer span replaces a shorter
+        start, end = tokens[first].start(), tokens[last - 1].end()
+        text = re.sub(r"(?i)(flow|speed|volume)s\b", r"\1", name[start:end])
+        if len(tokens[first][0]) > 1 and (told := _as_quantity(text)):
+            role, unit, _ = told
+            rest = f"{name[:start].strip('_-. ')} {name[end:].strip('_-. ')}".strip()
+            if role not in found or len(rest) < len(found[role][2]):
+                found[role] = role, unit, rest
+    return next(iter(found.values())) if len(found) == 1 else None
+
+
+def _as_quantity(text: str) -> tuple[str, str | None, bool] | None:
+    for role in QUANTITIES:
+        if told := read_name(text, role, "|".join(NAMES[role])):
+            return role, *told
+    return None
+
+
+def _without_label(table: Table, index: int) -> tuple[str, str, Column] | None:
+    """The shortest piece of a name without which it is a quantity; that quantity; the column."""
+    name = table.meaning(index)
+    tokens = list(_TOKEN.finditer(name))
+    if len(tokens) > MOST_TOKENS or not _mentions_quantity(tokens):
+        return None
+    spans = combinations(range(len(tokens) + 1), 2)
+    for first, last in sorted(spans, key=lambda span: span[1] - span[0]):
+        start, end = tokens[first].start(), tokens[last - 1].end()
+        if re.search(r"(?i)(lane|ln)[\W_]*$", name[:start]):  # the word belongs to the label
+            continue
+        if told := _as_quantity(f"{name[:start]} {name[end:]}"):
+            role, unit, per_lane = told
+            return name[start:end], role, Column(index, table.names[index], unit, per_lane)
+    return None
+
+
+def _mentions_quantity(tokens: list[re.Match[str]]) -> bool:
+    return any(_as_quantity(token[0]) for token in tokens)
+
+
+def _kind(label: str) -> str | None:
+    """None for a column that sums up the others."""
+    if re.fullmatch(f"{TOTAL}|avg|average|mean", words(label)):
+        return None
+    return next((kind for kind, form in _KINDS.items() if re.fullmatch(form, label, re.I)), None)
+
+
+def _label(label: str, kind: str) -> str:
+    numbered = re.fullmatch(_LANE, label, re.I) if kind == "lane" else None
+    return numbered["lane"] if numbered else label
+
+
+def _labels(label: str, role: str) -> dict[str, str]:
+    both = re.fullmatch(rf"(?P<station>.*[^\W_])[\W_]+{_LANE}", label, re.I)
+    return both.groupdict() if both and role == "station" else {role: label}
+
+
+def _speed(plain: Mapping[str, Column]) -> dict[str, Column]:
+    return {"speed": plain["speed"]} if "speed" in plain else {}
+
+
+def _plain_is_better(
+    table: Table, plain: Mapping[str, Column], groups: list[dict[str, Column]], kind: str
+) -> bool:
+    """Beside columns for the whole road, only those of lanes count, and only if they add up."""
+    doubled = plain.keys() & {role for group in groups for role in group}
+    if "flow" not in plain and any("flow" in group for group in groups):
+        return False
+    if not plain:
+        return False
+    if kind != "lane" or not doubled or plain.keys() & {"flow", "density"} - doubled:
+        return True
+    if any(plain[role].unit and not groups[0].get(role, plain[role]).unit for role in doubled):
+        return True
+    if "flow" not in plain:
+        return False
+    lanes = sum(_sample_sum(table, group["flow"]) for group in groups if "flow" in group)
+    return not np.isclose(lanes, _sample_sum(table, plain["flow"]), rtol=0.05)
+
+
+def _sample_sum(table: Table, column: Column) -> float:
+    cells = pd.Series(table.cells(column.index), dtype="str")
+    numbers = cells[cells.str.fullmatch(r"[\d.,' ]+")]
+    return float(np.nansum(table.numbers(numbers)))
+
+
+def _alike(streams: list[Stream], table: Table) -> list[Stream]:
+    """Each needs the flow and the speed if another has it. Other quantities are then spare."""
+    everywhere = set.intersection(*(set(stream.values) for stream in streams))
+    anywhere = set.union(*(set(stream.values) for stream in streams))
+    for role in sorted((anywhere - everywhere) & {"flow", "speed"}):
+        labels = next(stream.labels for stream in streams if role not in stream.values)
+        which = ", ".join(f"{kind} {label}" for kind, label in labels.items())
+        raise GsomError(f"{table.path}: found no column for the {role} of {which}")
+    return [
+        Stream(s.labels, {r: s.values[r] for r in s.values if r in everywhere}) for s in streams
+    ]
