@@ -40,6 +40,7 @@ parts:
       - file: book/manual/own_road
       - file: book/manual/commands
       - file: book/manual/formats
+      - file: book/manual/health
       - file: book/manual/studies
       - file: book/manual/scenarios
       - file: book/manual/library

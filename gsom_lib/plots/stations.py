@@ -5,7 +5,9 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.colors import to_rgb
 from matplotlib.dates import DateFormatter, MinuteLocator
+from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
 from .style import AXES, colour, label, plain
@@ -16,6 +18,44 @@ USES = {
     "too light": "#CCCCCC",
     "left out": "#B22222",
 }
+
+STATES = {
+    "sound": "#DCEBDC",
+    "missing": "#999999",
+    "flagged": "#56B4E9",
+    "stuck": "#E69F00",
+    "dead station": "#000000",
+    "dead lane": "#D55E00",
+    "locked on": "#CC79A7",
+}
+MOST_LABELS = 24
+
+
+def health(ax: Axes, shares: pd.DataFrame) -> None:
+    """`Study.health()`: a box for each station and day, filled from below with what it lost."""
+    stations, days = (shares.index.unique(level) for level in ("station", "day"))
+    losses = [state for state in STATES if state != "sound"]
+    heights = (np.arange(20)[::-1] + 0.25) / 20  # of the rows of pixels in one box
+    lost = shares[losses].cumsum(axis=1).to_numpy().reshape(len(stations), 1, len(days), -1)
+    state = (lost < heights[:, None, None]).sum(axis=-1)
+    palette = np.array([to_rgb(STATES[name]) for name in (*losses, "sound")])
+    extent = (0, len(days), len(stations), 0)
+    picture = palette[state].reshape(-1, len(days), 3)
+    ax.imshow(picture, aspect="auto", extent=extent, interpolation="nearest")
+
+    names = [plain(name) for name in stations], list(days.strftime("%Y-%m-%d"))
+    for axis, labels in zip((ax.yaxis, ax.xaxis), names, strict=True):
+        step = -(-len(labels) // MOST_LABELS)
+        axis.set_ticks(np.arange(0, len(labels), step) + 0.5, labels[::step])
+        axis.set_ticks(np.arange(len(labels) + 1) if len(labels) <= 100 else [], minor=True)
+    ax.grid(which="minor", color="white", lw=1.5)
+    ax.tick_params(which="both", length=0)
+    ax.tick_params(axis="x", rotation=90 * (len(days) > 5))
+    ax.spines[:].set_visible(False)
+    ax.set(ylabel="station")
+    seen = [name for name in STATES if shares[name].max() >= heights.min()]
+    keys = [Patch(color=STATES[name], label=name) for name in seen]
+    ax.legend(handles=keys, loc="upper left", bbox_to_anchor=(1, 1))
 
 
 def day_selection(ax: Axes, days: pd.DataFrame, threshold: float) -> None:

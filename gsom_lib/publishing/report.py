@@ -1,5 +1,7 @@
 """`gsom report`: the calibration and validation chapters on one study, as one page."""
 
+import base64
+import io
 import sys
 import warnings
 from collections.abc import Iterator, Mapping
@@ -8,12 +10,14 @@ from functools import partial
 from pathlib import Path
 
 import pandas as pd
+from matplotlib.figure import Figure
 from nbformat import NotebookNode, v4
 
 from ..errors import GsomError, GsomWarning
 from ..files import ROOT, write_atomically
 from ..models.family import Family
 from ..models.storage import model_json
+from ..plots.stations import health
 from ..plots.style import label
 from ..studies.output import by_model, error_csv, mean_over_cases
 from ..studies.study import Study
@@ -105,6 +109,8 @@ def _summary(
         for test, own in errors.groupby("test", sort=False):
             parts += _errors_section(str(test), own)
     parts += _models_section(study, models)
+    if study.detectors:
+        parts += _health_section(study)
     if notes:
         parts += ["## Notes on the data", "\n".join(f"- {text(note)}" for note in notes)]
     return _prose(f"# {text(study.label)}", *parts)
@@ -120,6 +126,24 @@ def _errors_section(test: str, errors: pd.DataFrame) -> list[str]:
         in_density, in_speed = (text(label(name)) for name in means.idxmin())
         sentence += f" The lowest belongs to {in_density} in density and to {in_speed} in speed."
     return [f"## Errors in the test on {test}", sentence, markdown_table(means.rename(index=label))]
+
+
+def _health_section(study: Study) -> list[str]:
+    shares = study.health()
+    means = shares.groupby("station").mean()
+    figure = Figure(figsize=(7.5, min(1.6 + 0.4 * len(means), 8)), layout="constrained")
+    health(figure.subplots(), shares)
+    figure.savefig(picture := io.BytesIO(), format="png", dpi=110)
+    source = "data:image/png;base64," + base64.b64encode(picture.getvalue()).decode()
+    kept = study.detectors and study.detectors.keep_faults
+    outcome = "kept, as the study asks" if kept else "gaps"
+    return [
+        "## The detectors' health",
+        "Each box is one station on one day, filled from below by the share of the day that is "
+        f"missing or faulty. Faulty records are {outcome}. The table gives the shares of all days.",
+        f'<img src="{source}" alt="The health of each station on each day">',
+        markdown_table(means.loc[:, means.any()], ".1%"),
+    ]
 
 
 def _models_section(study: Study, models: Mapping[str, Family]) -> list[str]:

@@ -89,10 +89,11 @@ class Series:
         with np.errstate(invalid="ignore"):
             return totals(self.flow, first, stop) / (stop - first)
 
-    def silences(self, shortest: float) -> list[Silence]:
+    def silences(self, shortest: float, slow: float = 0) -> list[Silence]:
+        """Those that last the `shortest` time, or that follow a speed below `slow`."""
         first, stop = self.spells(self.flow == 0)
         duration = totals(self.seconds, first, stop)
-        lasting = duration >= shortest
+        lasting = (duration >= shortest) | (self.speed[np.maximum(first - 1, 0)] < slow)
         first, stop, duration = first[lasting], stop[lasting], duration[lasting]
         start, end = self.start[first], self.start[stop - 1] + self.seconds[stop - 1]
         reach = np.maximum(BORDER, self.seconds[first])

@@ -40,7 +40,7 @@ def silent_stations(stations: Sequence[Lanes]) -> Iterator[Finding]:
     traffic = Traffic(series)
     cases = []
     for n, own in enumerate(series):
-        for silence in own.silences(shortest=0):
+        for silence in own.silences(SHORTEST, SLOW):
             sure, halted = _surely_stands(silence), comes_to_a_halt(silence, own)
             may_stand = halted and not _others_drive_on(silence, n, own, traffic)
             if sure or may_stand or silence.occupied or _misses_traffic(silence, n, own, traffic):

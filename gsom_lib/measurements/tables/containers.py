@@ -6,7 +6,7 @@ import io
 import re
 import zipfile
 import zlib
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import IO, Any, TextIO
@@ -51,14 +51,15 @@ def _without_index(data: pd.DataFrame) -> pd.DataFrame:
     return data.rename_axis([name or "time" for name in data.index.names]).reset_index()
 
 
-def as_frame(source: Source, rows: int | None = None) -> pd.DataFrame | None:
-    """A frame or a Parquet file, or its first `rows`. Any other source is text, and gives None."""
+def as_frames(source: Source, rows: int) -> Iterator[pd.DataFrame] | None:
+    """A frame or a Parquet file, in pieces of so many `rows`. Text gives None."""
     if isinstance(source, Frame):
-        return source.data.iloc[:rows]
+        starts = range(0, max(len(source.data), 1), rows)
+        return (source.data.iloc[first : first + rows] for first in starts)
     if not is_parquet(source):
         return None
     _require_size(source, source.stat().st_size, MAX_FILE, "on disk")
-    return _without_index(read_parquet(source, rows))
+    return map(_without_index, read_parquet(source, rows))
 
 
 def describe(paths: Sequence[Source]) -> str:
@@ -72,8 +73,8 @@ def stem(path: Path) -> str:
 
 def open_text(source: Source) -> TextIO:
     """The text inside, whether it is UTF-8, UTF-16 or a Western code page, with any line ends."""
-    if (frame := as_frame(source, rows=100)) is not None:
-        return io.StringIO(frame.to_csv(index=False))
+    if frames := as_frames(source, rows=100):
+        return io.StringIO(next(frames).to_csv(index=False))
     assert isinstance(source, Path)
     stream = io.BufferedReader(_Unpacking(source), 1 << 20)
     try:

@@ -1,12 +1,13 @@
-"""A Parquet file as a pandas frame."""
+"""A Parquet file as pandas frames."""
 
+from collections.abc import Iterator
 from pathlib import Path
 
 import pandas as pd
 
 from ...errors import GsomError
 
-MOST_CELLS = 500_000_000
+MOST_CELLS = 2_000_000_000
 
 
 def is_parquet(path: Path) -> bool:
@@ -19,8 +20,8 @@ def is_parquet(path: Path) -> bool:
         return False
 
 
-def read_parquet(path: Path, rows: int | None = None) -> pd.DataFrame:
-    """All of it, or its first `rows`."""
+def read_parquet(path: Path, rows: int) -> Iterator[pd.DataFrame]:
+    """In pieces of so many `rows`."""
     try:
         import pyarrow
         from pyarrow.parquet import ParquetFile
@@ -32,8 +33,9 @@ def read_parquet(path: Path, rows: int | None = None) -> pd.DataFrame:
         with ParquetFile(path) as file:
             if file.metadata.num_rows * file.metadata.num_columns > MOST_CELLS:
                 raise GsomError(f"it is over the limit of {MOST_CELLS:,} cells; split it up")
-            first = next(file.iter_batches(rows), None) if rows else None
-            table = file.read() if first is None else pyarrow.Table.from_batches([first])
-        return table.to_pandas()
+            if not file.metadata.num_rows:
+                raise GsomError("it has no rows")
+            for batch in file.iter_batches(rows):
+                yield batch.to_pandas()
     except (pyarrow.ArrowException, OSError, ValueError, KeyError, TypeError) as error:
         raise GsomError(f"cannot read the Parquet file {path}: {error}") from error

@@ -12,7 +12,7 @@ import pandas as pd
 
 from ...arrays import Array
 from ...errors import GsomError, warn
-from .containers import Source, as_frame, open_text
+from .containers import Source, as_frames, open_text
 
 SAMPLE_LINES = 2000
 CHUNK_ROWS = 200_000
@@ -78,9 +78,13 @@ class Table:
 
     def chunks(self, text: Collection[int] = ()) -> Iterator[pd.DataFrame]:
         """The rows that are not empty, in pieces. Columns count from 0; those in `text` stay so."""
-        if (frame := as_frame(self.path)) is not None:
-            whole = frame.set_axis(range(frame.shape[1]), axis=1).reindex(columns=range(self.width))
-            yield whole.set_axis(range(1, len(whole) + 1)).dropna(how="all")
+        if frames := as_frames(self.path, CHUNK_ROWS):
+            line = 1
+            for frame in frames:
+                numbered = frame.set_axis(range(frame.shape[1]), axis=1)
+                numbered.index = range(line, line + len(frame))
+                line += len(frame)
+                yield numbered.reindex(columns=range(self.width)).dropna(how="all")
             return
         with open_text(self.path) as file:
             for _ in range(self.skip):
@@ -162,8 +166,8 @@ class Table:
 
 def sniff(path: Source) -> Table:
     """Find a file's delimiter, decimal mark and header, passing over titles and comments."""
-    if (frame := as_frame(path, SAMPLE_LINES)) is not None:
-        return _frame_table(path, frame)
+    if frames := as_frames(path, SAMPLE_LINES):
+        return _frame_table(path, next(frames))
     with open_text(path) as file:
         sample = list(islice(iter(lambda: file.readline(10_000_000), ""), SAMPLE_LINES))
     lines = {n: line.rstrip("\n") for n, line in enumerate(sample) if line.strip(' \t\n,;"')}

@@ -22,7 +22,7 @@ _WEEKDAY = r"[a-z]{2,9},? "
 #: Three numbers, a, b and c, whose order is yet to be found.
 _DATE = r"(?P<a>\d{1,4})(?P<mark>[-/.]) ?(?P<b>\d\d?)[-/.] ?(?P<c>\d{1,4}),?[ T_]+"
 _CLOCK = r"(?P<h>\d\d?):(?P<m>\d\d)(?::(?P<s>\d\d(?:[.,]\d+)?))? ?(?P<half>[ap])?(?:\.?m\.?)?"
-_STAMP = f"(?i)^(?:{_WEEKDAY})?(?:{_DATE})?{_CLOCK}$"
+_BEFORE_CLOCK = r"^.*?(\d\d?:\d\d)"
 _ISO = r"\d{4}-\d\d-\d\d[ T](?!24)[\d:.]+|\d{8}T\d{4,6}"
 _ZONE = (
     r"^(?P<clock>.*:\d\d(?:[.,]\d+)?(?: ?[AP]M)?) ?(?:(?:UTC|GMT)(?=[+-]))?"
@@ -81,7 +81,7 @@ def _parse(text: pd.Series, source: object, spelling: Spelling) -> Stamps:
 
 def _split_zone(text: pd.Series) -> tuple[pd.Series, pd.Series | None]:
     """The text without its zone, and the zone's offset from UTC where there is one."""
-    if not text.str.contains(r":\d\d.*[-+ZCT]").any():
+    if not text.str.contains(r":\d\d.*(?:[-+]\d\d|Z|UTC|GMT)").any():
         return text, None
     parts = text.str.extract(_ZONE)
     minutes = {zone: _minutes(zone) for zone in parts["zone"].dropna().unique()}
@@ -167,36 +167,44 @@ def _unix_unit(typical: float, source: object, table: str) -> str:
 
 
 def _from_text(text: pd.Series, source: object, spelling: Spelling) -> pd.Series:
-    relative = spelling.table == "fields"  # only the differences between the times matter
-    day_first = spelling.day_first
+    """Dates and clocks are read apart, since there are far fewer of each than of their pairs."""
     if text.str.fullmatch(_ISO).all():
         return pd.to_datetime(text, format="ISO8601", errors="coerce")
     with_clock = text.str.replace(r"^(\d+[-/.]\d+[-/.]\d+)$", r"\1 0:00", regex=True)
-    parts = with_clock.str.extract(_STAMP)
-    if parts["h"].isna().all():  # the month has a name
+    date_codes, dates = pd.factorize(with_clock.str.replace(r"\d\d?:\d\d.*", "", regex=True))
+    clock_codes, clocks = pd.factorize(with_clock.str.replace(_BEFORE_CLOCK, r"\1", regex=True))
+    date_parts = pd.Series(dates).str.extract(f"(?i)^(?P<whole>(?:{_WEEKDAY})?(?:{_DATE})?)$")
+    clock_parts = pd.Series(clocks).str.extract(f"(?i)^{_CLOCK}$")
+    if date_parts["whole"].isna().all() or clock_parts["h"].isna().all():  # the month has a name
         named = text.where(text.str.contains("[A-Za-z]{3}"))
         times = pd.to_datetime(named, format="mixed", dayfirst=True, errors="coerce", utc=True)
         return times.dt.tz_localize(None)
 
-    seconds, clock = _time_of_day(parts)
-    a, b, c = (parts[key].astype(float) for key in "abc")
-    if a.isna().all():
+    relative = spelling.table == "fields"  # only the differences between the times matter
+    seconds, clock = _time_of_day(clock_parts)
+    if date_parts["a"].isna().all():
         across_midnight = relative and seconds.max() - seconds.min() > 23 * HOUR
-        next_day = (seconds < 12 * HOUR) & across_midnight
-        return UNDATED + clock + pd.to_timedelta(next_day.astype(int), "D")
+        clock += pd.to_timedelta(((seconds < 12 * HOUR) & across_midnight).astype(int), "D")
+        days = pd.Series(UNDATED, date_parts.index).where(date_parts["whole"].notna())
+    else:
+        days = _days(date_parts, source, spelling, relative)
+    return pd.Series(days.to_numpy()[date_codes] + clock.to_numpy()[clock_codes], text.index)
 
-    year_first = a > 31
+
+def _days(parts: pd.DataFrame, source: object, spelling: Spelling, relative: bool) -> pd.Series:
+    a, b, c = (parts[key].astype(float) for key in "abc")
+    year_first, day_first = a > 31, spelling.day_first
     if relative and len(parts[["a", "b", "c"]].drop_duplicates()) == 1:
         day_first = not (b > 12).any()  # within one day, the order changes no difference of times
     if day_first is None:
         open_dates = parts[~year_first].dropna(subset="a")
-        day_first = _day_comes_first(open_dates, text, source, spelling.usually_day_first)
+        day_first = _day_comes_first(open_dates, source, spelling.usually_day_first)
     century = np.where(c < 70, 2000, 1900)
     year_if_last = c.where(c > 99, c + century)
     year = a.where(year_first, year_if_last)
     month = b.where(year_first | day_first, a)
     day = c.where(year_first, a if day_first else b)
-    return _from_digits(10000 * year + 100 * month + day, "%Y%m%d") + clock
+    return _from_digits(10000 * year + 100 * month + day, "%Y%m%d")
 
 
 def _time_of_day(parts: pd.DataFrame) -> tuple[pd.Series, pd.Series]:
@@ -211,9 +219,8 @@ def _time_of_day(parts: pd.DataFrame) -> tuple[pd.Series, pd.Series]:
     return seconds, pd.to_timedelta(seconds.where(valid), "s")
 
 
-def _day_comes_first(
-    parts: pd.DataFrame, text: pd.Series, source: object, usually: bool | None
-) -> bool:
+def _day_comes_first(parts: pd.DataFrame, source: object, usually: bool | None) -> bool:
+    text = parts["whole"].str.strip(" T_,")
     a, b = parts["a"].astype(float), parts["b"].astype(float)
     only_last = a.nunique() == b.nunique() == 1 < parts["c"].nunique()  # then it is hardly the year
     short_last = parts["c"].str.len() <= 2
