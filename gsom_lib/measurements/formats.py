@@ -35,7 +35,7 @@ from .trajectories.ngsim import is_ngsim
 
 class Format(NamedTuple):
     read: Callable[[Any, Detectors], Reading]
-    #: What the start of such a file holds, in lower case.
+    #: What the start of such a file holds: in lower case, and without quotes around its cells.
     mark: str | None = None
     #: Whether a user's `columns` and `units` apply to it. Otherwise they make it a plain table.
     described: bool = False
@@ -64,7 +64,7 @@ def _read_synthetic(paths: Sequence[Source], options: Detectors) -> Reading:
 
 _PEMS_MARKS = (
     # A time, a station of five digits or more, and then only numbers or a freeway's direction.
-    r"\A(0,1,2,.*\n)?\"?\d+[-/.]\d+[-/.]\d+ [\d:]+( [ap]m)?\"?[,;\t]\"?\d{5,}\"?"
+    r"\A(0,1,2,.*\n)?\"?\d+[-/.]\d+[-/.]\d+ [\d:]+( [ap]m)?[,;\t]\d{5,}"
     r"(([,;\t][^,;\t\n]*){9}|([,;\t]\d*[,;\t](0?[.,]\d+|[01]?)[,;\t]\d*)+$)",
     _header_with("lane.points", "%.observed"),
     pems.METADATA,
@@ -98,7 +98,7 @@ def recognise(source: Source, columns: dict[str, str] | None = None) -> str:
     """A name from `FORMATS`, or `"rtmc-config"`, `"trajectories"` or `"matrix"`."""
     if isinstance(source, Path) and source.suffix.lower()[1:] in (*TYPES, VEHICLE_LOG, "traffic"):
         return "rtmc"  # these have no header, so only their names tell
-    start = head(source).lower()
+    start = re.sub(r'[ "]*([,;\t])[ "]*', r"\1", head(source).lower())
     if re.search(r"<tms_config|<corridor|<!doctype tms", start):
         return "rtmc-config"
     if is_floating(source) or "vehicle" in (columns or {}):

@@ -11,7 +11,7 @@ from ..detectors import Detectors, Reading
 from ..tables.containers import Source, head, notes
 from ..tables.layout import Layout
 from ..tables.reader import read_table
-from ..tables.rows import constant, join, read_columns
+from ..tables.rows import constant, join, read_columns, whole_ids
 from ..tables.text import Table, sniff
 from ..tables.units import MILE
 
@@ -91,7 +91,7 @@ _WEB = Layout(
         r"\d+ minutes|hour|(sample )?time": "time",
         "vds": "station",
         "postmile abs": "position mile",
-        "% observed": "% observed",
+        "% observed( %)?": "% observed",
         "lane points": "points",
         "agg ?flow": "count",
         "agg ?speed": "speed mph",
@@ -116,7 +116,7 @@ def _listed(table: Table) -> pd.DataFrame:
     if lacking := [name for name, role in names.items() if role not in meanings]:
         raise GsomError(f"{table.path} is not PeMS's metadata: it has no column {lacking[0]!r}")
     places = {role: meanings.index(role) for role in names.values()}
-    return read_columns(table, places, text=("station", "road", "side", "kind"))
+    return whole_ids(read_columns(table, places, text=("station", "road", "side", "kind")))
 
 
 def _placed(reading: Reading, listed: pd.DataFrame) -> Reading:

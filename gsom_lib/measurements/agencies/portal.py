@@ -13,7 +13,7 @@ from ..detectors import Detectors, Reading
 from ..tables.containers import Source, describe
 from ..tables.layout import Layout
 from ..tables.reader import read_table
-from ..tables.rows import join, read_columns, renamed
+from ..tables.rows import join, read_columns, renamed, whole_ids
 from ..tables.text import sniff
 from ..tables.units import MILE
 
@@ -79,7 +79,7 @@ def _places(path: Source) -> pd.DataFrame | None:
     places = {role: index for index, role in enumerate(table.meanings or ()) if role}
     if not {"station", "mile"} <= places.keys():
         return None
-    return read_columns(table, places, text=places.keys() - {"mile"})
+    return whole_ids(read_columns(table, places, text=places.keys() - {"mile"}))
 
 
 def _beside(records: Source, word: str, by_lane: bool) -> list[pd.DataFrame]:

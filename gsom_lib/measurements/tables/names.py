@@ -33,7 +33,7 @@ NAMES = {
     "lane": ("lane( ?id| no| ?number| index)?",),
     "lanes": ("(n |num |no of |number of )?lanes",),
     "class": ("(vehicle |veh |length )?(class|category)( ?id)?|(vehicle|veh|v) ?type",),
-    "observed": ("(% |pct |percent )observed|observed (%|pct|percent)",),
+    "observed": ("(% |pct |percent )observed( %)?|observed (%|pct|percent)",),
     "flow": (f"(total |traffic |vehicle )?(flow( rate)?|volume|intensity|q|{_COUNT})", "vol"),
     "speed": ("(avg |average |mean |harmonic |vehicle )*(speed|velocity)( avg| mean)?|v",),
     "density": ("(traffic )?density|rho|k",),

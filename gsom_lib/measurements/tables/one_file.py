@@ -10,7 +10,7 @@ from ..detectors import Detectors
 from .columns import require_unit
 from .names import Column
 from .plan import Plan
-from .rows import TEXT_ROLES, constant, drop_incomplete, join, read_columns
+from .rows import TEXT_ROLES, constant, drop_incomplete, join, read_columns, whole_ids
 from .spelling import warn_if_garbled
 from .streams import Stream
 from .units import DENSITY, LENGTH, OCCUPANCY, SPEED, flow_period
@@ -35,6 +35,7 @@ def read_rows(plan: Plan, options: Detectors, station: str) -> FileRows:
     places |= {name: i for i, name in enumerate(table.meanings or ()) if name in extras}
     values = {f"#{c.index}": c.index for stream in plan.streams for c in stream.values.values()}
     wide = read_columns(table, places | values, (*TEXT_ROLES, *layout.texts))
+    wide = whole_ids(wide) if table.meanings else wide
     wide = drop_incomplete(wide, [*plan.clock, "station", "lane"], table.path)
 
     units = {}

@@ -121,7 +121,7 @@ def _plan(table: Table, columns: dict[str, str], options: Detectors, layout: Lay
     if "interval" in found and "time" in options.units:
         found["interval"] = with_unit(found["interval"], options.units["time"])
     keys = {role: found[role] for role in KEYS if role in found}
-    for role in keys.keys() & {"position", "lanes", "observed"} - columns.keys():
+    for role in keys.keys() & {"position", "lanes"} - columns.keys():
         no_unit = role == "position" and not keys[role].unit
         if no_unit or not table.holds_numbers(keys[role].index):  # not needed, so not refused
             del keys[role]

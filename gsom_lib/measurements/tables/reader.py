@@ -140,9 +140,10 @@ def _in_one_frame(
 
 
 def _require_common_records(halves: list[list[pd.DataFrame]], source: str) -> None:
-    stations = [{name for rows in own for name in rows["station"].unique()} for own in halves]
-    common, every = set.intersection(*stations), set.union(*stations)
-    listed = ", ".join(sorted(every - common)[:10])
+    names = [{name for rows in own for name in rows["station"].unique()} for own in halves]
+    common = set.intersection(*({name.casefold() for name in own} for own in names))
+    lacking = [name for name in set.union(*names) if name.casefold() not in common]
+    listed = ", ".join(sorted(lacking)[:10])
     if not common:
         raise GsomError(
             f"{source}: the quantities are in separate files, but no station has them all: "

@@ -1,5 +1,6 @@
 """Frames of rows, whose names and times are categories, which keeps large files small."""
 
+import re
 from collections.abc import Callable, Collection, Mapping, Sequence
 from typing import Any
 
@@ -60,6 +61,13 @@ def constant(name: str, rows: int) -> pd.Categorical:
 def renamed(column: pd.Series, new_name: Callable[[str], str | None]) -> pd.Categorical:
     """Several names may become one."""
     return _recoded(column.cat.codes.to_numpy(), [new_name(old) for old in column.cat.categories])
+
+
+def whole_ids(rows: pd.DataFrame) -> pd.DataFrame:
+    """An agency's ids are whole numbers, even if a program has saved 1045 as 1045.0."""
+    for role in rows.select_dtypes("category").columns.difference(["time", "date"]):
+        rows[role] = renamed(rows[role], lambda name: re.sub(r"^(\d+)\.0+$", r"\1", name))
+    return rows
 
 
 def paired(first: pd.Series, second: pd.Series, missing: str = "?") -> pd.Categorical:

@@ -74,7 +74,7 @@ class Table:
     def holds_numbers(self, index: int) -> bool:
         """Judged by its first cells, among which may be a repeated header."""
         cells = self.cells(index)[:100]
-        return sum(map(is_number, cells)) >= 0.8 * len(cells)
+        return sum(is_number(cell.rstrip(" %")) for cell in cells) >= 0.8 * len(cells)
 
     def chunks(self, text: Collection[int] = ()) -> Iterator[pd.DataFrame]:
         """The rows that are not empty, in pieces. Columns count from 0; those in `text` stay so."""
@@ -136,7 +136,7 @@ class Table:
         """A column as floats. Empty cells are NaN; anything else must be a number."""
         if pd.api.types.is_numeric_dtype(column):
             return column.to_numpy(dtype=np.float64, na_value=np.nan)
-        text = column.astype("string").str.strip().str.replace("−", "-")
+        text = column.astype("string").str.strip().str.rstrip(" %").str.replace("−", "-")
         decimal = self.decimal or _decimal_mark(text.dropna().unique().tolist(), self.delimiter)
         if decimal is None:
             doubtful = column[text.str.contains("[.,]", na=False)]
@@ -218,6 +218,7 @@ def _header(rows: dict[int, list[str]], width: int) -> tuple[tuple[str, ...] | N
     if (numbered := _header_of_numbers(rows, width)) is not None:
         return tuple(rows[numbered]), min(n for n in rows if n > numbered)
     header, first = None, None
+    full = min(width, max(sum(map(bool, cells)) for cells in rows.values()))
     for n, cells in rows.items():
         filled = [cell for cell in cells if cell]
         values = sum(is_number(cell) or bool(_STAMP.match(cell)) for cell in filled)
@@ -227,7 +228,7 @@ def _header(rows: dict[int, list[str]], width: int) -> tuple[tuple[str, ...] | N
             first = n if first is None else first
             if len(filled) > max(2, width / 2):  # a sparser row may be a title: "Year;2022"
                 break
-        elif (len(filled) > max(2, width / 2) and first is None) or len(filled) >= width:
+        elif (len(filled) > max(2, width / 2) and first is None) or len(filled) >= full:
             header, first = tuple(cells), None
     return header, first
 
