@@ -33,6 +33,8 @@
 study = "th610"  # a study with detectors, by name or path; "demo" needs no download
 
 # %% tags=["hide-input"]
+import warnings
+
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
@@ -235,6 +237,38 @@ except gsom.GsomError as error:
     say(f"> {text(error)}")
 
 # %% [markdown]
+# ## When a loop breaks
+#
+# A broken loop seldom leaves a blank in the records. More often it reports a count of zero, which
+# reads as an empty road. A model that is scored against that will be blamed for every vehicle that
+# it rightly predicted. Yet we cannot throw all zeros away, because at night the road really is
+# empty.
+#
+# What tells the two apart is the number of vehicles that we should have expected. In light traffic
+# drivers arrive independently of each other, and the chance that none comes, when $n$ are expected,
+# is $e^{-n}$. Take five minutes without a vehicle. At 24 veh/h we expect two, and the chance is
+# $e^{-2}$, or about one in seven. At 600 veh/h we expect 50, and $e^{-50}$ is less than $10^{-21}$.
+# Then either the loop has failed or something has stopped the traffic.
+#
+# The library applies this test to every station and every lane that it reads, and takes the
+# expected flow from the quarter hours on both sides. Here it gets the same ten minutes of zeros
+# twice, in invented records of a light and of a busy hour.
+
+# %%
+minutes = pd.date_range("2024-03-13 10:00", periods=12, freq="5min")
+for usual in (2, 150):  # vehicles in five minutes
+    counts = np.where(np.isin(minutes.minute, [25, 30]), 0, usual)
+    invented = pd.DataFrame({"time": minutes, "count": counts, "speed_kmh": 100})
+    with warnings.catch_warnings(action="ignore"):  # a warning would name the station and the time
+        gaps = gsom.read_detectors(invented).flow.isna().sum()
+    say(f"At {12 * usual} veh/h, {gaps} of the two zeros become gaps.")
+
+# %% [markdown]
+# A standstill also counts nothing. But it covers the loops, so the occupancy is high, and traffic
+# crawls before and after it. [The manual](../manual/health.md) lists these tests and the others,
+# such as that for a loop which repeats its last value.
+
+# %% [markdown]
 # ## The paper's families
 #
 # The paper's Table A.2 gives the models that it fitted to Interstate 35W. As in
@@ -308,6 +342,7 @@ table(
 #   length, and a change in the mix of vehicles looks like a change of speed.
 # - The speed in $Q = \rho v$ is the space-mean speed: the harmonic mean of those who pass.
 # - Across lanes, add the flows and add the densities, and then divide.
+# - A count of zero is a fault only if many vehicles were expected, and none stood on the loop.
 # - The paper's records are not at hand, so its Table A.2 can be drawn but not checked.
 #
 # ## History and further reading

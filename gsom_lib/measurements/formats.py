@@ -51,10 +51,6 @@ def _described(layout: Layout, *names: str) -> Format:
     return Format(partial(read_table, layout=layout), _header_with(*names), described=True)
 
 
-def _read_vissim(paths: Sequence[Source], options: Detectors) -> Reading:
-    return read_table(paths, options, layouts.vissim(sniff(paths[0])))
-
-
 def _read_synthetic(paths: Sequence[Source], options: Detectors) -> Reading:
     records = synthetic_detectors(options.seed)
     seconds = usual_interval(records).total_seconds()
@@ -62,9 +58,10 @@ def _read_synthetic(paths: Sequence[Source], options: Detectors) -> Reading:
     return Reading(records, "synthetic counts and km/h", STATIONS, details=details)
 
 
+_PEMS_ROW = r"\d+[-/.]\d+[-/.]\d+ [\d:]+( [ap]m)?[,;\t]\d{5,}"
 _PEMS_MARKS = (
-    # A time, a station of five digits or more, and then only numbers or a freeway's direction.
-    r"\A(0,1,2,.*\n)?\"?\d+[-/.]\d+[-/.]\d+ [\d:]+( [ap]m)?[,;\t]\d{5,}"
+    # No header, but a time and a station; and in some line, many numbers or a lane's three.
+    rf"\A(0,1,2,.*\n)?(?=\"?{_PEMS_ROW}\b)(?s:.*?){_PEMS_ROW}"
     r"(([,;\t][^,;\t\n]*){9}|([,;\t]\d*[,;\t](0?[.,]\d+|[01]?)[,;\t]\d*)+$)",
     _header_with("lane.points", "%.observed"),
     pems.METADATA,
@@ -85,10 +82,12 @@ FORMATS = {
     "pems": Format(pems.read_pems, "|".join(_PEMS_MARKS), described=True),
     "ngsim-loops": _described(layouts.NGSIM_LOOPS, "adjustedv_lane")._replace(described=False),
     "webtris": _described(layouts.WEBTRIS, "time.period.ending", "total.volume", "avg.mph"),
-    "midas": _described(layouts.MIDAS, "local.time", "total.carriageway.flow", "speed.value"),
+    "midas": Format(layouts.read_midas, _header_with("local.time", "total.carriageway.flow"), True),
     "utd19": _described(layouts.UTD19, "day", "interval", "detid", "flow", "city"),
     "madrid": _described(layouts.MADRID, "fecha", "intensidad", "vmed"),
-    "vissim": Format(_read_vissim, _header_with("datacollectionmeasurement", "timeint"), True),
+    "vissim": Format(
+        layouts.read_vissim, _header_with("datacollectionmeasurement", "timeint"), True
+    ),
     "synthetic": Format(_read_synthetic),
 }
 SIMULATED = ("synthetic", "sumo", "vissim")

@@ -1,5 +1,7 @@
 """What is peculiar to PeMS, PORTAL, Vissim, highD and SUMO's floating car data."""
 
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -19,7 +21,7 @@ def test_real_pems_workbooks(real):
 
 @pytest.mark.parametrize("first", [0, 1, 2])
 def test_pems_files_that_lost_their_last_commas(tmp_path, first):
-    lanes = np.roll([1, 2, 4], first)
+    lanes = np.roll([0, 1, 4], first)
     lines = [
         f"01/23/2012 07:0{minute}:00,50000{n}" + ",10,.1,50" * n
         for minute in range(5)
@@ -27,7 +29,7 @@ def test_pems_files_that_lost_their_last_commas(tmp_path, first):
     ]
     (path := tmp_path / "raw.txt").write_text("\n".join(lines))
     flows = gsom.read_detectors(path).groupby("station").flow.mean()
-    assert flows.to_dict() == {"500001": 600, "500002": 1200, "500004": 2400}
+    assert flows.dropna().to_dict() == {"500001": 600, "500004": 2400}
 
 
 def test_southbound_stations_run_down_the_postmiles_and_avoid_ramps(tmp_path, command):
@@ -43,6 +45,30 @@ def test_southbound_stations_run_down_the_postmiles_and_avoid_ramps(tmp_path, co
     (tmp_path / "meta.txt").write_text("\n".join(meta))
     command("init", tmp_path / "five.txt", tmp_path / "meta.txt", "--out", tmp_path / "s.toml")
     assert gsom.load_study(tmp_path / "s.toml").detectors.names == ["400003", "400002", "400001"]
+    files = tmp_path / "five.txt", tmp_path / "meta.txt"
+    _, _, said = command("init", *files, "--out", "-", "--stations", "400001", "400002", "400003")
+    assert "order is 400003, 400002, 400001" in said
+
+
+def test_init_prefers_stations_without_gaps(tmp_path, command):
+    time = pd.date_range("2024-03-13 07:00", periods=36, freq="5min")
+    table = pd.concat(
+        pd.DataFrame({"time": time, "station": name, "x_m": 500 * n, "count": 300 + max(n, 2)})
+        for n, name in enumerate("ABCDEF")
+    ).assign(speed_kmh=100)
+    table.loc[(table.station == "C") & (table.time > time[20]), "count"] = 0
+    table.to_csv(tmp_path / "road.csv", index=False)
+    command("init", tmp_path / "road.csv", "--out", tmp_path / "s.toml")
+    assert gsom.load_study(tmp_path / "s.toml").detectors.names == list("DEF")
+
+
+def test_two_months_of_one_midas_site(tmp_path):
+    report = (Path(__file__).parent / "cases" / "midas-site-report" / "one_day.csv").read_text()
+    (tmp_path / "march.csv").write_text(report)
+    (tmp_path / "april.csv").write_text(report.replace("-03-", "-04-"))
+    (tmp_path / "other.csv").write_text(report.replace("0A1B", "FFFF"))
+    records = gsom.read_detectors([tmp_path / f"{n}.csv" for n in ("march", "april", "other")])
+    assert records.station.value_counts().to_dict() == {"march": 16, "other": 8}
 
 
 def test_portals_rows_that_lack_readings_are_gaps():

@@ -25,7 +25,7 @@ SEVEN, ZERO = "2024-03-13 07:00", "1970-01-01"
 LAYOUTS = [
     ("console-encoding", "road.csv", {}, "Horní Příkop", SEVEN, 2484, 109.4),
     ("date-hour-minute", "sensor.csv", LOOPS, "9901", f"{SEVEN}:30", 1680, 99.6),
-    ("flow-and-speed-in-two-files", "flow.tsv speed.tsv", {}, "station", SEVEN, 4368, 95.9),
+    ("flow-and-speed-in-two-files", "flow.tsv speed.tsv", {}, "station", SEVEN, 4368, 95.8),
     ("madrid", "m30.csv", {}, "9001", SEVEN, 3804, 73.0),
     ("midas-site-report", "site.csv", {}, "site", SEVEN, 3816, 102.8),
     ("midas-site-report", "one_day.csv", {}, "one_day", SEVEN, 3592, 94.6),

@@ -65,6 +65,7 @@ def test_a_sound_day_with_a_quiet_night_has_no_fault(seconds, seed):
         ("ABC", ("11:00", "11:05", "ABC")),
         ("ABC", ("11:00", "13:00", "B")),
         ("ABC", ("00:00", "24:00", "AB")),
+        ("ABC", ("17:00", "24:00", "ABC")),
         ("A", ("11:00", "11:30", "A")),
         ("ABC", ("11:00", "11:30", "B", [2])),
         ("A", ("11:00", "11:30", "A", [1])),
@@ -156,12 +157,31 @@ def test_a_loop_that_is_locked_on():
         )
 
 
-def test_a_closed_lanes_traffic_moves_over():
-    table = road()
+@pytest.mark.parametrize("names", ["B", "ABC"])
+def test_a_closed_lanes_traffic_moves_over(names):
+    table = road(names=names)
     closed = during(table, "11:00", "13:00", "B", [3])
     table.loc[during(table, "11:00", "13:00", "B", [2]), "count"] += table["count"][closed].values
     put(table, closed, 0, 0)
     assert not gaps(table)
+
+
+def test_a_lane_that_is_silent_at_every_station_is_doubted():
+    table = road()
+    put(table, during(table, "11:00", "12:00", "ABC", [2]), 0, 0)
+    with pytest.warns(gsom.GsomWarning, match="taken as closed.*station A lane 2"):
+        assert not gaps(table)
+
+
+def test_unoccupied_loops_rule_out_a_standstill():
+    table, standing = standstill()
+    assert records_of(table, standing) <= gaps(with_occupancy(table))
+
+
+def test_a_missing_speed_does_not_make_constant_data_stuck():
+    table = road().assign(count=20, speed_kmh=100.0)
+    table.loc[missing := during(table, "08:00", "08:20", "B", [1]), "speed_kmh"] = np.nan
+    assert gaps(table) == records_of(table, missing)
 
 
 def test_a_shoulder_that_is_never_used():
@@ -182,6 +202,12 @@ def test_the_real_roads_stay_data(real):
     for name in ("prague", "a5", "th610"):
         health = gsom.load_study(name).health()
         assert health[["sound", "missing"]].sum(axis=1).values == approx(1)
+
+
+def test_a_real_closed_lane(real):
+    with pytest.warns(gsom.GsomWarning, match="taken as closed.*0409ra lane1, 2022-05-20 13:50"):
+        records = gsom.read_detectors(real("formats/ndw/*"))
+    assert records.set_index("time").between_time("13:50", "14:25").density.notna().all()
 
 
 def test_a_real_dead_lane(real):

@@ -81,6 +81,18 @@ def test_only_a_mainline_lane_must_have_data(read):
         assert read("134").flow.isna().all()
 
 
+def test_a_damaged_file_does_not_make_its_lane_vanish(read):
+    with pytest.warns(gsom.GsomWarning, match="exactly 2880 bytes"):
+        assert read(changes={"4.v30": COUNTS[:99]}).flow.isna().all()
+    assert read(changes={"1.c30": SCANS[:99]}).density.notna().all()  # T9 stands in
+
+
+def test_lanes_without_a_detector_are_said(tmp_path):
+    (config := tmp_path / "wide.xml").write_text(CONFIG.replace(" lat=", ' lanes="7" lat='))
+    with pytest.warns(gsom.GsomWarning, match="too low: S1, 4 of 7"):
+        gsom.read_detectors([archive(tmp_path / "20200122.traffic", CONNECTED), config])
+
+
 def test_logs_of_single_vehicles_are_named(tmp_path):
     day = archive(tmp_path / "20200122.traffic", [], {"7.vlog": "296,9930,17:49:36\n"})
     with pytest.raises(gsom.GsomError, match="logs of single vehicles"):

@@ -23,6 +23,7 @@ RIGHT = (
     LONG.assign(flow=12 * LONG["count"], density=12 * LONG["count"] / LONG.speed_kmh)
     .groupby(["station", "time"], as_index=False)[["flow", "density"]]
     .sum()
+    .astype({"flow": float})
 )
 WHOLE = RIGHT.assign(count=RIGHT.flow // 12, speed_kmh=RIGHT.flow / RIGHT.density)[
     ["time", "station", "count", "speed_kmh"]
@@ -63,6 +64,10 @@ def spread(table, over, flow, speed, labels=None):
         spread(LONG, "lane", "count_{}", "v_{}_kmh", {1: "left", 2: "right"}),
         spread(LONG, "lane", "count_{}", "speed_{}_kmh", {1: "car", 2: "truck"}),
         spread(LONG, "lane", "count{}", "speed{}_kmh").assign(count_total=1),
+        spread(LONG, "lane", "count_{}", "speed_{}_kmh", {1: "lane1", 2: "hov"}),
+        spread(LONG, "lane", "count_0{}", "spd_0{}_kmh"),
+        WHOLE.drop(columns="count").assign(density_veh_km=RIGHT.density, car_count=1, bus_count=2),
+        pd.concat([LONG, WHOLE.assign(lane="Fahrbahn")]),  # a total by its values
         spread(WHOLE, "station", "{}_count", "{}_speed_kmh"),
         spread(WHOLE, "station", "count {}", "speed {} (km/h)"),
         WHOLE.assign(count_1=1, count_2=2, speed_1=50, speed_2=60),  # such as earlier values
@@ -70,7 +75,7 @@ def spread(table, over, flow, speed, labels=None):
         LONG.rename(columns={"lane": "class"}),
         pd.concat([LONG.rename(columns={"lane": "class"})[::2], WHOLE.assign(**{"class": "all"})]),
     ],
-    ids=range(13),
+    ids=range(17),
 )
 def test_columns_for_lanes_classes_or_stations(read, table):
     assert_right(read(table))
@@ -139,6 +144,7 @@ def test_a_file_for_each_quantity(read, tables, options):
     [
         (SPEEDS.assign(station="9"), "no station has them all"),
         (SPEEDS.assign(time=SPEEDS.time + pd.Timedelta(days=1)), "share no time"),
+        (SPEEDS[SPEEDS.time.dt.minute % 15 == 0], "intervals differ: 300 and 900 s"),
         (WHOLE.drop(columns="count"), "only one is by lane"),
     ],
 )
@@ -175,6 +181,10 @@ END = LONG.time + pd.Timedelta(minutes=5)
         ({"date": DAY, "time": T.strftime("%T-07:00")}, {}),
         ({"date": DAY, "time_s": SECONDS.map(lambda s: f"{s}-{s + 299}")}, {}),
         ({"date": DAY, "time": T.strftime("%Hh%M")}, {"time_format": "%Y-%m-%d %Hh%M"}),
+        ({"date": DAY, "time": T.strftime("%H%M")}, {"time_format": "%H%M"}),
+        ({"date": DAY, "hour": T.hour, "minute_of_day": SECONDS // 60}, {}),
+        ({"date": DAY, "time": T.strftime("1899-12-30 %T")}, {}),
+        ({"date": DAY, "period ending": END.dt.strftime("%H:%M")}, {}),
         ({"end_time": END}, {}),
         ({"end_time": END, "start_time": LONG.time}, {}),
         ({"period ending": END - pd.Timedelta(seconds=1)}, {}),
@@ -182,7 +192,7 @@ END = LONG.time + pd.Timedelta(minutes=5)
         ({"time": END}, {"stamps": "end"}),
         ({"local_time": LONG.time}, {"timezone": "America/Los_Angeles"}),
     ],
-    ids=range(18),
+    ids=range(22),
 )
 def test_times_in_any_columns(read, columns, options):
     assert_right(read(LONG.drop(columns="time").assign(**columns), **options))
@@ -208,6 +218,7 @@ def counted(*pieces):
         [(15, 15, 20), (5, 5, 6)],
         [(1, 1, 30), (5, 5, 4), (1, 1, 30)],
         [(2, 2, 20), (5, 5, 20)],
+        [(5, 5, 12), (15, 15, 2), (5, 5, 6)],
         [(5, 5, 10), (60, 5, 1), (15, 15, 10)],
     ],
 )
@@ -222,6 +233,48 @@ def test_the_interval_changes_within_a_day(pieces):
 @pytest.mark.parametrize("rows", [3, 20])
 def test_missing_rows_are_no_longer_interval(rows):
     assert set(gsom.read_detectors(counted((5, 5, 30), (10, 5, rows), (5, 5, 9))).flow) == {3000}
+
+
+def test_hourly_counts_at_night_are_not_taken_for_missing_rows():
+    table = counted((60, 60, 6), (15, 15, 24))
+    table["count"] = [260, 170, 130, 140, 300, 750] + [420, 421] * 12
+    assert gsom.read_detectors(table).flow.tolist()[4:8] == [300, 750, 1680, 1684]
+
+
+@pytest.mark.parametrize("length", ["end", "duration_s"])
+def test_a_count_may_be_a_sample_of_its_interval(length):
+    table = counted((15, 5, 12))
+    table[length] = table.time + pd.Timedelta(minutes=5) if length == "end" else 300
+    assert set(gsom.read_detectors(table).flow) == {3000}
+
+
+def test_no_group_of_columns_is_passed_over(read):
+    names = {"401": "upstream", "402": "middle"}  # of which one might be a lane
+    records = read(spread(WHOLE, "station", "{}_count", "{}_speed_kmh", names))
+    assert set(records.station) == {"upstream", "middle"}
+    with pytest.raises(gsom.GsomError, match="flow=car_count,tractor_count"):
+        read(spread(LONG, "lane", "{}_count", "{}_speed_kmh", {1: "car", 2: "tractor"}))
+
+
+def test_columns_of_one_name_are_listed_by_number(read):
+    wide = spread(LONG, "lane", "count", "speed_kmh")
+    with pytest.raises(gsom.GsomError, match="flow=3,4"):
+        read(wide, columns={"flow": "count", "speed": "5,6"})
+    assert_right(read(wide, columns={"flow": "3,4", "speed": "5,6"}))
+
+
+def test_a_stations_files_may_be_named_by_their_dates(read):
+    parts = WHOLE.assign(time=WHOLE.time.dt.strftime("%H:%M")).groupby(
+        ["station", WHOLE.time.dt.date]
+    )
+    assert_right(read({f"{s}_{day}.csv": own.drop(columns="station") for (s, day), own in parts}))
+
+
+def test_a_column_of_lanes_serves_values_per_lane(read):
+    lanes = np.where(WHOLE.station == "401", 2, 3)
+    assert_right(
+        read(WHOLE.drop(columns="count").assign(lanes=lanes, flow_vphpl=RIGHT.flow / lanes))
+    )
 
 
 def test_parquet(tmp_path, monkeypatch):

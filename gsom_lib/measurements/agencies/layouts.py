@@ -1,12 +1,17 @@
 """Exports that the general reader needs only a description of."""
 
 import re
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
 
 import pandas as pd
 
 from ...errors import warn
-from ..tables.containers import notes
+from ..detectors import Detectors, Reading
+from ..tables.containers import Source, notes
 from ..tables.layout import Layout
+from ..tables.reader import read_table
 from ..tables.rows import renamed
 from ..tables.text import Table
 
@@ -41,11 +46,26 @@ MIDAS = Layout(
         "local time": "time",
         "total carriageway flow": "count",
         "speed value": "speed km/h",
+        "quality index": "readings",
     },
+    numbers=("readings",),
     day_first=True,
     local_clock=True,
     period=900,
 )
+
+
+def read_midas(paths: Sequence[Source], options: Detectors) -> Reading:
+    """Reports that name one site in their first lines are one station, named after the first."""
+    stations: dict[str, str] = {}
+
+    def of_site(rows: pd.DataFrame, table: Table) -> pd.DataFrame:
+        if site := re.search(r"Site Name.*\n\W*(\w+)", notes(table.path)):
+            rows["station"] = renamed(rows["station"], partial(stations.setdefault, site[1]))
+        return rows
+
+    return read_table(paths, options, replace(MIDAS, amend=of_site))
+
 
 #: Its flows are per lane, so each detector stands for one.
 UTD19 = Layout(
@@ -90,9 +110,13 @@ NGSIM_LOOPS = Layout(
 )
 
 
-def vissim(table: Table) -> Layout:
+def read_vissim(paths: Sequence[Source], options: Detectors) -> Reading:
+    return read_table(paths, options, _vissim(paths[0]))
+
+
+def _vissim(path: Source) -> Layout:
     """Data collection results. The network sets the unit of speed, which the legend tells."""
-    legend = re.search(r"(?im)^\W*speed.*\[(km/h|mph|m/s|ft/s)]", notes(table.path))
+    legend = re.search(r"(?im)^\W*speed.*\[(km/h|mph|m/s|ft/s)]", notes(path))
     speed = f"speed {legend[1]}" if legend else "speed"
     return Layout(
         columns={
@@ -112,10 +136,14 @@ def vissim(table: Table) -> Layout:
 
 def _first_run(rows: pd.DataFrame, table: Table) -> pd.DataFrame:
     """The table also has rows that sum up the runs, and the intervals."""
-    single = rows["time"].isin([name for name in rows["time"].cat.categories if name[0].isdigit()])
+    names = rows["time"].cat.categories
+    single = rows["time"].isin([name for name in names if name[0].isdigit() and "MAX" not in name])
     if "run" in rows:
         single &= rows["run"] == rows["run"].iloc[0]
     if not single.all():
-        warn(f"{table.path}: only the first run is read, and not {(~single).sum():,} other rows")
+        warn(
+            f"{table.path}: only the first run's whole intervals are read, and not "
+            f"{(~single).sum():,} other rows"
+        )
     rows = rows[single]
     return rows.assign(time=rows["time"].cat.remove_unused_categories())

@@ -19,7 +19,7 @@ METADATA = r"^(?=.*\bfwy\b)(?=.*abs.?pm)"
 MOST_LANES = 8
 MAINLINE, RAMPS = "ML", ("OR", "FR", "FF")  # on-ramp, off-ramp, and to another freeway
 _FIVE_MINUTES = ("time", "station", "", "road", "side", "kind", "", "", "% observed")
-_TOTALS = ("flow veh/5min", "occupancy fraction", "speed mph")
+_TOTALS = ("count", "occupancy fraction", "speed mph")
 _LANE_COUNTS = tuple(f"group {n}" for n in range(MOST_LANES))
 
 
@@ -32,6 +32,9 @@ def read_pems(paths: Sequence[Source], options: Detectors) -> Reading:
     if any(web) and not all(web):
         raise GsomError("these are both PeMS's station files and its web exports; use one kind")
     reading = read_table(records, options, _WEB if all(web) else _STATION_FILE)
+    assert reading.details is not None
+    if not all(web) and reading.details["seconds"].median() > 300:  # whose lanes differ
+        reading = replace(reading, lanes={})
     if listing:
         return _placed(reading, join([_listed(sniff(path)) for path in listing]))
     return replace(reading, directed=bool(reading.roads))

@@ -41,8 +41,6 @@ _PLACES = Layout(
         "downstream": "after",
     }
 )
-#: A row adds up readings of 20 s. With less than this share of them, its volume is too low.
-FEWEST_READINGS = 0.8
 
 
 def read_portal(paths: Sequence[Source], options: Detectors) -> Reading:
@@ -105,9 +103,6 @@ def _in_stations(
             "each stands alone"
         )
     rows["station"] = renamed(rows["lane"], lambda name: owners.get(name, f"detector {name}"))
-    if "readings" in rows:
-        readings = rows.pop("readings")
-        rows["flagged"] = 1.0 * (readings < FEWEST_READINGS * readings.quantile(0.9))
     return rows
 
 

@@ -53,7 +53,7 @@ def read_rtmc(paths: list[Path], options: Detectors) -> Reading:
     if empty:
         warn(f"no RTMC data on {len(empty)} days: {', '.join(empty)}")
 
-    rows = join(_lanes_in_use(found, stations, sites, options))
+    rows = join(_lanes_in_use(found, stations, sites, options, loader.damaged))
     source = describe(paths) if paths else "Mayfly"
     units = "counts per 30 s, occupancy and mph"
     reading = combine_lanes(rows, replace(options, stations=()), source, units)
@@ -87,14 +87,15 @@ def _stations(
         return {station.name: _choices(station, sites) for station in options.stations}
     counted = set().union(*(day.detectors("v30") for day in days.values()))
 
-    def is_complete(site: Site) -> bool:
-        covered = [any(loop.name in counted for loop in lane) for lane in site.lanes]
-        needed = map(_is_needed, site.lanes)
-        return any(covered) and all(
-            has or not need for has, need in zip(covered, needed, strict=True)
-        )
-
-    complete = {name: site.lanes for name, site in sites.items() if is_complete(site)}
+    complete, partly = {}, []
+    for name, site in sites.items():
+        lacking = [lane for lane in site.lanes if not any(loop.name in counted for loop in lane)]
+        if len(lacking) < len(site.lanes) and any(map(_is_needed, lacking)):
+            partly.append(name)
+        elif len(lacking) < len(site.lanes):
+            complete[name] = site.lanes
+    if partly:
+        warn(f"these stations are left out, since a mainline lane has no file: {_some(partly)}")
     return complete or {name: ((Loop(name),),) for name in sorted(counted)}
 
 
@@ -112,7 +113,11 @@ def _choices(station: Station, sites: dict[str, Site]) -> Choices:
 
 def _is_needed(lane: tuple[Loop, ...]) -> bool:
     """Any other lane may not have been there when the records were made."""
-    return lane[0].connected and lane[0].lane_type == "mainline"
+    return lane[0].connected and _is_mainline(lane)
+
+
+def _is_mainline(lane: tuple[Loop, ...]) -> bool:
+    return lane[0].lane_type == "mainline"
 
 
 @dataclass
@@ -120,6 +125,7 @@ class _Loader:
     """Loses only a detector's day to a bad file, and notes why in `lost`."""
 
     lost: list[str] = field(default_factory=list)
+    damaged: set[str] = field(default_factory=set)  # their detectors
     in_a_row: int = 0
 
     def values(self, load: Load, detector: str, kind: str) -> Array:
@@ -127,6 +133,7 @@ class _Loader:
             values = load(detector, kind)
         except Unreadable as error:
             self.lost.append(str(error))
+            self.damaged.add(detector)
             self.in_a_row += 1
             if self.in_a_row >= MOST_FAILURES:
                 raise MissingData(
@@ -140,30 +147,33 @@ class _Loader:
     def lane_day(
         self, load: Load, date: datetime.date, station: str, loops: tuple[Loop, ...]
     ) -> pd.DataFrame:
-        """From the first of the lane's detectors that counts vehicles, or else has any data."""
-        counts = {}
+        """From the first of the lane's detectors that works all day, or else from the best."""
+        tried = []
         for loop in loops:
-            counts[loop] = self.values(load, loop.name, "v30")
-            if np.nansum(counts[loop]):
+            tried.append(self._detector_day(load, loop))
+            if _quality(tried[-1])[0] >= 0.9 * BINS:
                 break
-        loop = max(counts, key=lambda k: (np.nansum(counts[k]), np.isfinite(counts[k]).any()))
-        count = counts[loop]
+        time = pd.date_range(date, periods=BINS, freq="30s")
+        return lane_rows(time, station, [_lane_name(loops[0])], **max(tried, key=_quality))
+
+    def _detector_day(self, load: Load, loop: Loop) -> dict[str, Array]:
+        count = self.values(load, loop.name, "v30")
         scans = mph = np.full(BINS, np.nan)
         if np.isfinite(count).any():
             scans, mph = (self.values(load, loop.name, kind) for kind in ("c30", "s30"))
-
         per_mile = scans / 1800 * 5280 / loop.field
         per_mile[(count > 0) & (per_mile <= LEAST_DENSITY)] = np.nan
         # With neither vehicles nor an occupancy, a lane may be empty or standing still.
         count[(count == 0) & np.isnan(scans) & ~np.isnan(scans).all()] = np.nan
-        return lane_rows(
-            pd.date_range(date, periods=BINS, freq="30s"),
-            station,
-            [_lane_name(loops[0])],
-            flow=120 * count,
-            speed=mph * SPEED["mph"],
-            density=per_mile * DENSITY["veh/mile"],
-        )
+        density = per_mile * DENSITY["veh/mile"]
+        return {"flow": 120 * count, "speed": mph * SPEED["mph"], "density": density}
+
+
+def _quality(day: dict[str, Array]) -> tuple[int, int]:
+    """The bins that are whole, if it counts vehicles at all; and those that have a count."""
+    counted = np.isfinite(day["flow"])
+    whole = counted & ((day["flow"] == 0) | np.isfinite(np.fmax(day["speed"], day["density"])))
+    return int(whole.sum()) if np.nansum(day["flow"]) else 0, int(counted.sum())
 
 
 def _lane_name(loop: Loop) -> str:
@@ -209,29 +219,38 @@ def _lanes_in_use(
     stations: dict[str, Choices],
     sites: dict[str, Site],
     options: Detectors,
+    damaged: set[str],
 ) -> list[pd.DataFrame]:
     """Without the lanes that need not be there and have no data. Says which are left out."""
     chosen = {station.name for station in options.stations if station.detectors}
-    kept, left_out, blank = [], [], []
+    kept, left_out, blank, narrow = [], [], [], []
     for name, choices in stations.items():
         has_data = [
-            any(r["flow"].notna().any() for r in found[name, n]) for n in range(len(choices))
+            any(day["flow"].notna().any() for day in found[name, n]) for n in range(len(choices))
         ]
+        mainline = [has for has, lane in zip(has_data, choices, strict=True) if _is_mainline(lane)]
+        in_use = 0
         for n, lane in enumerate(choices):
-            if has_data[n] or _is_needed(lane) or not any(has_data):
+            exists = _is_needed(lane) or any(loop.name in damaged for loop in lane)
+            if has_data[n] or exists or not any(mainline or has_data):
                 kept += found[name, n]
+                in_use += 1
                 blank += [f"{name} lane {_lane_name(lane[0])}"] * (not has_data[n])
             else:
                 left_out.append(f"{name} lane {_lane_name(lane[0])}, which has no data")
         if name in sites and name not in chosen:
-            in_use = options.lane_types or THROUGH
-            others = [loop for loop in sites[name].loops if loop.lane_type not in in_use]
+            types = options.lane_types or THROUGH
+            others = [loop for loop in sites[name].loops if loop.lane_type not in types]
             left_out += [f"{name} lane {_lane_name(loop)}" for loop in others]
+            if in_use + len(others) < sites[name].width:
+                narrow.append(f"{name}, {in_use} of {sites[name].width}")
     advice = "Choose with `lane_types` under [detectors], or list a station's `detectors`."
     if left_out:
         warn(f"these lanes are left out: {_some(left_out)}. {advice}")
     if blank:
         warn(f"these lanes have no data, so their stations have none: {_some(blank)}. {advice}")
+    if narrow:
+        warn(f"fewer lanes are counted than the road has, so the flow is too low: {_some(narrow)}")
     return kept
 
 

@@ -40,6 +40,7 @@ class Site(Station):
     """A station of the configuration. Its `detectors` are the first choice for each lane."""
 
     road: str
+    width: int  # the lanes that the road has here, or 0
     ramps: list[float]  # their positions on that road
     #: For each lane in use, its detectors in the order of choice.
     lanes: tuple[tuple[Loop, ...], ...]
@@ -87,6 +88,7 @@ def _corridor(corridor: ElementTree.Element, lane_types: Collection[str]) -> dic
                 detectors=tuple(loop.name for loop in connected),
                 field_lengths=tuple(loop.field for loop in connected),
                 road=road,
+                width=int(node.get("lanes", 0)),
                 ramps=ramps,
                 lanes=lanes,
                 loops=loops,

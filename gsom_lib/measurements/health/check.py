@@ -10,7 +10,17 @@ from ...errors import warn
 from ..detectors import Detectors, Lanes
 from .lanes import silent_lanes
 from .locked import locked_lanes
-from .spells import DEAD_LANE, DEAD_STATION, FLAGGED, LOCKED, STANDSTILL, STUCK, UNUSED, Finding
+from .spells import (
+    CLOSED,
+    DEAD_LANE,
+    DEAD_STATION,
+    FLAGGED,
+    LOCKED,
+    STANDSTILL,
+    STUCK,
+    UNUSED,
+    Finding,
+)
 from .stations import silent_stations
 from .stuck import stuck_lanes
 
@@ -21,6 +31,11 @@ FAULTS = {
     DEAD_STATION: "count nothing while traffic is to be expected, as in an outage",
     DEAD_LANE: "have a dead lane, which counts nothing while the others are busy",
     LOCKED: "have a loop that is locked on: occupied, with nothing passing and no jam",
+}
+#: What stays data, although it may be a fault.
+DOUBTS = {
+    UNUSED: "a lane never counts a vehicle, and is taken as unused",
+    CLOSED: "a lane counts nothing while all stations count less, and is taken as closed",
 }
 MOST_NAMED = 6  # spells in one warning
 
@@ -78,14 +93,15 @@ def warn_of_faults(
                 f"{source}: in {records[kind]:,} records the traffic stands still, and nothing "
                 f"measures its density, so the last one is held: {where}"
             )
-        elif kind == UNUSED:
-            warn(
-                f"{source}: a lane never counts a vehicle, and is taken as unused. If its detector "
-                f"is dead, the station's flow is too low: {where}"
-            )
+        elif kind in DOUBTS:
+            warn(f"{source}: {DOUBTS[kind]}. If its detector is dead, the flow is too low: {where}")
         elif records.get(kind):
+            doubtful = kind in (DEAD_STATION, DEAD_LANE) and not options.keep_faults
+            hint = ". If the road was closed or stood still, give --keep-faults." * doubtful
             outcome = "are kept, as asked" if options.keep_faults else "are taken as gaps"
-            warn(f"{source}: {records[kind]:,} records {FAULTS[kind]}, and {outcome}: {where}")
+            warn(
+                f"{source}: {records[kind]:,} records {FAULTS[kind]}, and {outcome}: {where}{hint}"
+            )
 
 
 def _span(spells: pd.DataFrame) -> pd.Series:

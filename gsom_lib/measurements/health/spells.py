@@ -16,7 +16,7 @@ BREAK = HOUR  # without records, which ends any spell
 DAYTIME = 6 * HOUR, 22 * HOUR
 
 DEAD_STATION, DEAD_LANE, STUCK, LOCKED = "dead station", "dead lane", "stuck", "locked on"
-FLAGGED, STANDSTILL, UNUSED = "flagged", "standstill", "unused lane"
+FLAGGED, STANDSTILL, UNUSED, CLOSED = "flagged", "standstill", "unused lane", "closed lane"
 
 
 class Finding(NamedTuple):

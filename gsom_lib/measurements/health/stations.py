@@ -1,5 +1,6 @@
 """Stations that count nothing: the road is quiet, the traffic stands, or the station is dead."""
 
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
@@ -10,6 +11,7 @@ from .spells import (
     BORDER,
     DEAD_STATION,
     HOUR,
+    LOCKED,
     MINUTE,
     STANDSTILL,
     Finding,
@@ -34,6 +36,11 @@ class _Case(NamedTuple):
     surely_stands: bool
     may_stand: bool
 
+    @property
+    def is_plainly_jammed(self) -> bool:
+        fast_beside = (self.silence.speeds > 2 * SLOW).any()
+        return self.surely_stands or (self.may_stand and not fast_beside)
+
 
 def silent_stations(stations: Sequence[Lanes]) -> Iterator[Finding]:
     series = [Series.of(each) for each in stations]
@@ -41,25 +48,36 @@ def silent_stations(stations: Sequence[Lanes]) -> Iterator[Finding]:
     cases = []
     for n, own in enumerate(series):
         for silence in own.silences(SHORTEST, SLOW):
-            sure, halted = _surely_stands(silence), comes_to_a_halt(silence, own)
-            may_stand = halted and not _others_drive_on(silence, n, own, traffic)
-            if sure or may_stand or silence.occupied or _misses_traffic(silence, n, own, traffic):
-                cases.append(_Case(n, silence, sure, may_stand))
+            level = known_mean(traffic.elsewhere(n, own.start[silence.places]))
+            sure, perhaps = _stands(silence, own, stations[n].senses_standing, level)
+            top_flow = own.top_flow or traffic.top_flow_elsewhere(n)
+            if (
+                sure
+                or perhaps
+                or silence.occupied
+                or _misses_traffic(silence, own, level * top_flow)
+            ):
+                cases.append(_Case(n, silence, sure, perhaps))
 
     # An outage begins and ends everywhere at once, but a standstill spreads.
-    outages = {_moments(c.silence) for c in cases if not (c.surely_stands or c.may_stand)}
+    together = Counter(_moments(case.silence) for case in cases)
+    outages = {_moments(case.silence) for case in cases if not case.is_plainly_jammed}
+    outages = {moments for moments in outages if together[moments] > 1}
     stands = np.array(
         [c.surely_stands or (c.may_stand and _moments(c.silence) not in outages) for c in cases]
     )
     spans = np.array([(c.silence.start, c.silence.end) for c in cases])
     for (n, silence, _, _), standing in zip(cases, stands, strict=True):
-        rows = series[n].rows[silence.places]
-        if standing and not stations[n].senses_standing and silence.speeds[0] < SLOW:
+        own = series[n]
+        rows = own.rows[silence.places]
+        if standing and not silence.occupied and silence.speeds[0] < SLOW:
             yield Finding(STANDSTILL, stations[n], None, rows)
-        elif not standing and silence.duration >= SHORTEST:
-            interval = series[n].seconds[silence.places.start]
-            if not _is_emptied(silence, spans, stands, interval):
-                yield Finding(DEAD_STATION, stations[n], None, rows)
+        elif standing or silence.duration < SHORTEST:
+            continue
+        elif silence.occupied:
+            yield Finding(LOCKED, stations[n], None, rows)
+        elif not _is_emptied(silence, spans, stands, own.seconds[silence.places.start]):
+            yield Finding(DEAD_STATION, stations[n], None, rows[~own.occupied[silence.places]])
 
 
 def _moments(silence: Silence) -> tuple[float, float]:
@@ -74,17 +92,20 @@ def _is_emptied(silence: Silence, spans: np.ndarray, stands: np.ndarray, interva
     shifts = spans - (silence.start, silence.end)
     alike = np.abs(shifts).max(axis=1) <= min(BORDER, silence.duration / 2)
     travels = (shifts >= interval).all(axis=1) | (shifts <= -interval).all(axis=1)
-    quickly = (np.abs(shifts).max(axis=1) <= SHORTEST) & (silence.duration <= HOUR)
+    quickly = (np.abs(shifts).max(axis=1) <= SHORTEST) & (silence.duration <= 2 * BRIEF)
     return bool((alike & (stands | (travels & quickly))).any())
 
 
-def _surely_stands(silence: Silence) -> bool:
-    if silence.duration > LONGEST_STANDSTILL:
-        return False
+def _stands(silence: Silence, own: Series, senses: bool, elsewhere: float) -> tuple[bool, bool]:
+    """Whether the traffic surely stands, and whether it may. `elsewhere` is the others' level."""
+    if silence.duration > LONGEST_STANDSTILL or (senses and not silence.occupied):
+        return False, False
+    others_drive_on = silence.duration >= BRIEF and elsewhere > 0.5
     if silence.occupied:
-        passing = silence.has_both_borders and silence.duration <= 3 * BRIEF
-        return passing or bool((silence.speeds < SLOW).any())
-    return bool((silence.speeds < CRAWLING).all() and _has_traffic(silence))
+        slowed = bool((silence.speeds < SLOW).any())
+        return slowed or (silence.has_both_borders and not others_drive_on), False
+    crawls = bool((silence.speeds < CRAWLING).all() and _has_traffic(silence))
+    return crawls, comes_to_a_halt(silence, own) and not others_drive_on
 
 
 def comes_to_a_halt(silence: Silence, own: Series) -> bool:
@@ -102,24 +123,19 @@ def _has_traffic(silence: Silence) -> bool:
     return bool((silence.mean_flows >= STEADY).any() and dense.any())
 
 
-def _others_drive_on(silence: Silence, station: int, own: Series, traffic: Traffic) -> bool:
-    level = known_mean(traffic.elsewhere(station, own.start[silence.places]))
-    return silence.duration >= BRIEF and level > 0.5
-
-
-def _misses_traffic(silence: Silence, station: int, own: Series, traffic: Traffic) -> bool:
+def _misses_traffic(silence: Silence, own: Series, expected: float) -> bool:
+    """`expected` is the flow that the other stations suggest, or NaN."""
     if silence.duration < SHORTEST:
         return False
-    if would_have_counted(silence, LIGHT):
+    daytime = own.daytime(silence.places)
+    still_night = not daytime and not expected > 0
+    if would_have_counted(silence, STEADY if still_night else LIGHT):
         return True
     if silence.has_both_borders and silence.duration <= HOUR:
         return False
-    daytime = own.daytime(silence.places)
-    abrupt = not silence.has_both_borders and (silence.mean_flows >= BUSY).any()
-    if daytime >= NO_HITS or (abrupt and daytime >= BRIEF):
+    stops_abruptly, starts_abruptly = silence.mean_flows >= BUSY
+    if daytime >= NO_HITS or stops_abruptly or (starts_abruptly and daytime >= SHORTEST):
         return True
-    level = known_mean(traffic.elsewhere(station, own.start[silence.places]))
-    expected = level * (own.top_flow or traffic.top_flow_elsewhere(station))
     least = STEADY if own.top_flow or daytime else 2 * BUSY  # it may be a ramp, at night
     return expected >= least and expected * silence.duration / HOUR >= MISSED
 

@@ -24,6 +24,7 @@ class _Test(NamedTuple):
 # One quantity alone repeats more easily, and a speed in whole numbers most of all.
 TESTS = (
     _Test(("flow", "speed"), 6, 10 * MINUTE),
+    _Test(("flow", "speed"), 4, HOUR),
     _Test(("flow",), 12, 30 * MINUTE),
     _Test(("speed",), 36, 2 * HOUR),
 )
@@ -43,7 +44,8 @@ def stuck_lanes(stations: Sequence[Lanes]) -> list[Finding]:
                     if not seen[spell].all():
                         suspects[test].append(Finding(STUCK, station, lane, own.rows[spell]))
                     seen[spell] = True
-                if test not in varies and _varies(repeats, ~seen & (own.flow > 0)):
+                known = (own.speed > 0) if "speed" in test.quantities else (own.flow > 0)
+                if test not in varies and _varies(repeats, ~seen & known & np.roll(known, 1)):
                     varies.add(test)
     return [finding for test in TESTS if test in varies for finding in suspects[test]]
 
@@ -64,14 +66,15 @@ def _spells(own: Series, repeats: np.ndarray, test: _Test) -> Iterator[slice]:
     lasting = (stop - first >= test.records) & (totals(own.seconds, first, stop) >= test.seconds)
     for spell in map(slice, first[lasting], stop[lasting]):
         vehicles = (own.flow[spell] * own.seconds[spell]).sum() / HOUR
-        at_a_cap = test.quantities == ("speed",) and own.speed[spell.start] > _top(own.speed) - 1e-6
+        at_a_cap = test.quantities == ("speed",) and _is_cap(own.speed, spell)
         if vehicles >= FEWEST_VEHICLES and not at_a_cap:
             yield spell
 
 
-def _top(speed: Array) -> float:
-    """Some agencies cut speeds off at a limit. A lane that has only one speed has no such cap."""
-    return np.nanmax(speed) if np.nanmax(speed) - np.nanmin(speed) > 1e-6 else np.inf
+def _is_cap(speed: Array, spell: slice) -> bool:
+    """Some agencies cut speeds off at a limit, which the lane then also reaches at other times."""
+    others = np.delete(speed, spell)
+    return bool(abs(np.fmax.reduce(others, initial=0) - speed[spell.start]) < 1e-6)
 
 
 def _varies(repeats: np.ndarray, among: np.ndarray) -> bool:

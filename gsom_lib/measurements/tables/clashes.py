@@ -1,6 +1,7 @@
 """Rows that give different values for one place and time, and what may be the cause."""
 
 from collections.abc import Callable
+from pathlib import Path
 
 import pandas as pd
 
@@ -42,11 +43,15 @@ def explain_clashes(plans: list[Plan]) -> str:
     plan = plans[0]
     adding = "class" if plan.tells("lane") else "lane"
     apart = "direction" if plan.tells("station") else "station"
+    stems = [Path(str(each.table.path)).name for each in plans]
+    if not plan.tells("station") and len(set(stems)) < len(stems):
+        return "Files of one name are one station; name each after its own, as A_flow.csv."
     if name := _telling_column(plan):
         return (
             f"The column {name!r} tells them apart. Does it name parts of one station's traffic, "
             f"which add up? {remedy('detectors', 'columns', adding, name)}. If it names places or "
-            f"directions, write {apart} for {adding}; if days, write date."
+            f"directions, write {apart} for {adding}; if it is part of the time, write date, hour "
+            "or minute."
         )
     return (
         "Do the files overlap, or have the times lost their seconds? If the rows are parts of one "

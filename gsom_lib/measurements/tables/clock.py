@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -11,27 +12,32 @@ from ...errors import GsomError, warn
 from ..detectors import Detectors
 from .columns import remedy
 from .layout import Layout
-from .names import NAMES, Column, words
+from .names import ENDS, NAMES, Column, words
 from .rows import categories, paired, renamed
 from .text import Table, is_number
-from .times import EXCEL_1970, FIRST_UNIX, UNDATED, Spelling, Stamps, in_zone, read_times
+from .times import DAY, EXCEL_1970, FIRST_UNIX, UNDATED, Spelling, Stamps, in_zone, read_times
 
 #: The seconds in each column of numbers that make up a time of day.
 PARTS = {"hour": 3600, "minute": 60, "second": 1}
-ROLES = ("time", "date", "year", "month", *PARTS, "interval")
+ROLES = ("time", "date", "year", "month", *PARTS, "interval", "end", "duration")
 _DATE = re.compile(r"\d([-/.]) ?\d+\1 ?\d|\d[ -][A-Za-z]{3}|[A-Za-z]{3}\w* \d+,? \d{4}|\d{8}T")
 _CLOCK = re.compile(r"\d:\d\d")
 _MIDNIGHT = r"[ T](0?0:00(:00(\.0+)?)?|12:00(:00)? AM)(Z|[+-]\d\d:?\d\d)?$"
-_RANGE = r"^(?P<start>[\d:.,]+) ?(?:-|–|to) ?(?P<end>[\d:.,]+)$"
+_RANGE = r"^(?P<start>[\d:.,]+(?: ?[AP]M)?) ?(?:-|–|to) ?(?P<end>[\d:.,]+(?: ?[AP]M)?)$"
+#: What Excel and pandas put before a time that has no date.
+_NO_DATE = r"^(1899-12-3[01]|1900-01-01|0 days)[ T]"
+_WEEKDAY = r"(?i)(mon|tues?|wed(nes)?|thu(rs)?|fri|sat(ur)?|sun)(day)?"
 
 
 def clock_columns(table: Table, found: Mapping[str, Column]) -> dict[str, Column]:
     """Of the columns that tell something of the time, those that are needed."""
     time, date = found.get("time"), found.get("date")
     parts = {role: found[role] for role in PARTS if role in found}
+    if date and all(re.fullmatch(_WEEKDAY, cell) for cell in table.cells(date.index)[:20]):
+        date = None
     if time and re.fullmatch(NAMES["hour"][0], words(time.name)):
         parts, time = parts | {"hour": time}, None
-    if not time and "hour" in parts and not table.holds_numbers(parts["hour"].index):
+    if not time and "hour" in parts and not _holds_hours(table, parts["hour"], bool(date)):
         time = parts["hour"]
     if not (time or date) and table.header and _is_index_of_times(table):
         time = Column(0, table.header[0])
@@ -50,6 +56,29 @@ def clock_columns(table: Table, found: Mapping[str, Column]) -> dict[str, Column
     return of_day | {"date": date}
 
 
+def _holds_hours(table: Table, column: Column, of_one_day: bool) -> bool:
+    """And not times, such as 07:05 or 0705."""
+    too_long = of_one_day and any(re.fullmatch(r"\d{3,}", c) for c in table.cells(column.index))
+    return table.holds_numbers(column.index) and not too_long
+
+
+def length_column(
+    table: Table, found: Mapping[str, Column], clock: Mapping[str, Column]
+) -> dict[str, Column]:
+    """Any column that tells how long the intervals are: as their `duration`, or by their `end`."""
+    for role in ("duration", "interval"):
+        column = found.get(role)
+        usable = column and column.unit and table.holds_numbers(column.index)
+        if column and usable and column not in clock.values():
+            return {"duration": column}
+    return {"end": found["end"]} if "end" in found and "time" in clock else {}
+
+
+def marks_ends(clock: Mapping[str, Column]) -> bool:
+    of_day = (words(clock[role].name) for role in ("time", "hour") if role in clock)
+    return any(re.match(f"(?:{ENDS})\\b", name) for name in of_day)
+
+
 def _is_index_of_times(table: Table) -> bool:
     """As pandas writes one: first, and without a name."""
     unnamed = words(table.names[0]) in ("", "index", "unnamed 0")
@@ -57,7 +86,7 @@ def _is_index_of_times(table: Table) -> bool:
 
 
 def _has_date(table: Table, column: Column) -> bool:
-    cells = table.cells(column.index)[:20]
+    cells = [re.sub(_NO_DATE, "", cell) for cell in table.cells(column.index)[:20]]
     whole_digits = len(f"{FIRST_UNIX:.0f}")
     long_numbers = (is_number(cell) and cell[:whole_digits].isdigit() for cell in cells if cell[8:])
     return any(map(_DATE.search, cells)) or any(long_numbers)
@@ -78,25 +107,58 @@ def compose_times(
         usually_day_first=layout.day_first,
     )
     if "day" in rows:
-        digits = 10000 * rows.pop("year") + 100 * rows.pop("month") + rows.pop("day")
+        year = rows.pop("year")
+        digits = (
+            10000 * year.where(year > 99, year + 2000) + 100 * rows.pop("month") + rows.pop("day")
+        )
         rows["date"] = categories(digits)
     if "date" in rows:
         rows["date"] = renamed(rows["date"], _date_alone)
-    if "date" in rows and "time" in rows and re.search("%[HI]", options.time_format or ""):
+    if "time" in rows and re.match(_NO_DATE, rows["time"].iloc[0]):
+        rows["time"] = renamed(rows["time"], lambda text: re.sub(_NO_DATE, "", text))
+    has_clock = bool(re.search("%[HI]", options.time_format or ""))
+    has_date = bool(re.search("%[dj]", options.time_format or ""))
+    if "date" in rows and "time" in rows and has_clock and has_date:
         rows["time"] = paired(rows.pop("date"), rows["time"])
 
     if "date" in rows:
-        stamps = _time_of_day(rows, source, replace(spelling, time_format=None))
-        since_midnight = (stamps.clock - UNDATED).to_numpy()
-        days = _days(rows.pop("date"), source, spelling)
-        stamps = Stamps(days + since_midnight, stamps.offset)
+        of_clock, of_date = (
+            spelling if applies else replace(spelling, time_format=None)
+            for applies in (has_clock, not has_clock)
+        )
+        stamps = _time_of_day(rows, source, of_clock)
+        since_midnight = stamps.clock - UNDATED
+        days = _days(rows.pop("date"), source, of_date)
+        if options.stamps == "end":
+            since_midnight = _midnight_last(since_midnight, days, rows)
+        stamps = Stamps(days + since_midnight.to_numpy(), stamps.offset)
     else:
         stamps = _time_of_day(rows, source, spelling)
+    if "end" in rows:
+        _end_to_duration(rows, stamps.clock, source, spelling)
     rows["time"] = _local(stamps, source, options.timezone, layout).to_numpy()
     if layout.period:
         just_before = rows["time"] - pd.Timedelta(seconds=1)
         rows["time"] = just_before.dt.floor(pd.Timedelta(seconds=layout.period))
         rows["seconds"] = layout.period
+
+
+def _midnight_last(since_midnight: pd.Series, days: pd.Series, rows: pd.DataFrame) -> pd.Series:
+    """A day's last interval may end at 00:00 of that same date."""
+    keys = [days.to_numpy(), *(rows[role].array for role in ("station", "lane") if role in rows)]
+    latest = since_midnight.groupby(keys, observed=True).cummax()
+    ends_day = (since_midnight == pd.Timedelta(0)) & (latest >= pd.Timedelta(hours=23))
+    return since_midnight.mask(ends_day, pd.Timedelta(days=1))
+
+
+def _end_to_duration(
+    rows: pd.DataFrame, start: pd.Series, source: object, spelling: Spelling
+) -> None:
+    end = rows.pop("end")
+    with suppress(GsomError):  # the records can do without it
+        if end.notna().all():
+            lasting = read_times(end, source, spelling).clock - start.to_numpy()
+            rows["duration"] = lasting.dt.total_seconds().to_numpy() % DAY
 
 
 def _date_alone(text: str) -> str:
@@ -124,7 +186,13 @@ def _time_of_day(rows: pd.DataFrame, source: object, spelling: Spelling) -> Stam
     """On the day `UNDATED`, unless the time has its own date."""
     if "time" in rows:
         return _from_ranges(rows, source, spelling) or read_times(rows["time"], source, spelling)
-    seconds = sum(rows.pop(role) * size for role, size in PARTS.items() if role in rows)
+    if "hour" in rows and (rows["hour"].min(), rows["hour"].max()) == (1, 24):
+        warn(f"{source}: the hours run from 1 to 24. If each marks an end, give --stamps end")
+    seconds = 0
+    for role in (role for role in PARTS if role in rows):
+        part = rows.pop(role)
+        since_midnight = role != "hour" and part.max() > 60  # then it has the larger parts in it
+        seconds = part * PARTS[role] + (0 if since_midnight else seconds)
     as_text = pd.Series(categories(seconds), rows.index)
     return read_times(as_text, source, Spelling(unit="s"))
 
@@ -144,7 +212,7 @@ def _from_ranges(rows: pd.DataFrame, source: object, spelling: Spelling) -> Stam
     )
     if bounds["end"].isin(bounds["start"]).any() or len(bounds) == 1:  # unlike 07:00-07:14
         seconds = (end.clock - start.clock.to_numpy()).dt.total_seconds().to_numpy()
-        rows["seconds"] = np.where(seconds < 0, seconds + 86400, seconds)
+        rows["seconds"] = np.where(seconds < 0, seconds + DAY, seconds)
     return start
 
 

@@ -6,13 +6,13 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 
 from ...errors import GsomError, unknown
-from .names import NAMES, UNITS, Column, read_name
+from .names import NAMES, QUANTITIES, UNITS, Column, read_name
 from .text import Table
 from .units import flow_period, seconds_in
 
 #: Two columns that fit one of these leave it open which is meant. Of any other role, the first
 #: is taken.
-_DECISIVE = {*UNITS, "date", "station", "direction", "lane", "vehicle"} - {"interval"}
+_DECISIVE = {*UNITS, "date", "station", "direction", "lane", "vehicle"} - {"interval", "duration"}
 
 
 def remedy(table: str, key: str, role: str, value: str) -> str:
@@ -30,10 +30,13 @@ def listing(table: Table) -> str:
 
 
 def place_of(table: Table, name: str) -> int | None:
-    """Where the column of that name is. Without a header, names are numbers, from 1."""
+    """Where the column of that name is, or failing that, of that number, from 1."""
     names = [each.lower() for each in table.names]
     wanted = name.strip().lower()
-    return names.index(wanted) if wanted in names else None
+    for choices in (names, [str(n + 1) for n in range(table.width)]):
+        if wanted in choices:
+            return choices.index(wanted)
+    return None
 
 
 def named_column(table: Table, role: str, name: str) -> Column:
@@ -41,9 +44,19 @@ def named_column(table: Table, role: str, name: str) -> Column:
     index = place_of(table, name)
     if index is None:
         raise unknown(f"column of {table.path}", name, table.names)
+    if role == "flow" and table.names.count(name) > 1:
+        raise _repeated(table, role, name)
     anything = ".+?" if role in UNITS else ".*"
     told = read_name(table.meaning(index) or table.names[index], role, anything)
     return Column(index, table.names[index], *(told or ()))
+
+
+def _repeated(table: Table, role: str, name: str) -> GsomError:
+    numbers = ",".join(str(n + 1) for n, each in enumerate(table.names) if each == name)
+    return GsomError(
+        f"{table.path}: several columns are called {name!r}. Choose one by its number, or if they "
+        f"are lanes, list them all. {remedy('detectors', 'columns', role, numbers)}"
+    )
 
 
 def find_columns(
@@ -60,6 +73,8 @@ def find_columns(
     for role in (role for role in roles if role not in columns):
         fits = _candidates(table, free_places(table, found.values()), role)
         if role in _DECISIVE and len({column.unit for column in fits}) < len(fits):
+            if role in QUANTITIES and fits[0].name == fits[1].name and "vehicle" not in roles:
+                raise _repeated(table, role, fits[0].name)
             section = "fields" if "vehicle" in roles else "detectors"
             raise GsomError(
                 f"{table.path}: both {fits[0].name!r} and {fits[1].name!r} could be the "

@@ -12,7 +12,7 @@ from ...arrays import Array, runs
 USUAL_INTERVALS = np.array([10, 15, 20, 30, 60, 120, 180, 300, 360, 600, 900, 1800, 3600.0])  # s
 #: So many equal steps suggest an interval, and so many prove it even if the counts cannot.
 FEWEST_STEPS, CONVINCING_STEPS = 3, 8
-TELLING_COUNT = 30  # vehicles, in the few records on both sides of a change
+TELLING_COUNT = 20  # vehicles in a record; with fewer, chance is as large as a change
 NEARBY = 3600.0  # s; over a longer break the traffic itself may have changed
 
 
@@ -87,8 +87,6 @@ def interval_lengths(starts: Array, counts: Array | None, usual: float) -> Array
     steps = np.diff(starts).round(3)
     stretches = _stretches(steps)
     lengths = np.full(len(starts), usual)
-    if all(each.step == usual for each in stretches):
-        return lengths
     begins = 0
     for n, own in enumerate(stretches):
         # A stretch also has the odd records that follow it, up to the longest break among them.
@@ -96,10 +94,13 @@ def interval_lengths(starts: Array, counts: Array | None, usual: float) -> Array
         between = steps[own.stop : following]
         at_break = own.stop + int(between.argmax()) + 1 if len(between) else following
         ends = following if following == len(starts) else at_break
-        neighbours = [each for each in stretches[max(n - 1, 0) : n + 2] if each.step < own.step]
-        lengths[begins:ends] = _length(own, neighbours, starts, counts, usual)
+        finer = [each for each in stretches[max(n - 1, 0) : n + 2] if each.step < own.step]
+        lengths[begins:ends] = _length(own, finer, starts, counts, usual)
         begins = ends
-    return np.minimum(lengths, np.append(steps, np.inf))
+    if counts is not None:
+        lone = _lone_long_records(steps, lengths, counts)
+        lengths[lone] = steps[lone]
+    return np.minimum(lengths, np.append(steps, np.inf)) if len(stretches) > 1 else lengths
 
 
 def _length(
@@ -109,14 +110,28 @@ def _length(
         earlier, later = sorted([own, other])
         if counts is None or starts[later.first] - starts[earlier.stop] > NEARBY:
             continue
-        before = np.nansum(counts[earlier.stop - FEWEST_STEPS : earlier.stop])
-        after = np.nansum(counts[later.first : later.first + FEWEST_STEPS])
-        mine, theirs = (before, after) if own is earlier else (after, before)
+        if own is earlier:
+            mine, theirs = counts[own.stop - 1], counts[other.first :][:FEWEST_STEPS].mean()
+        else:
+            mine, theirs = counts[own.first], counts[: other.stop][-FEWEST_STEPS:].mean()
         if mine + theirs >= TELLING_COUNT:
-            grown = mine > theirs * np.sqrt(own.step / other.step)  # halfway, as a ratio
+            # Halfway, as a ratio. But rows seldom go missing by the hour, and the traffic itself
+            # changes within so long an interval.
+            ratio = own.step / other.step
+            grown = mine > theirs * ratio ** (0.5 if ratio < 3 else 0.25)
             return own.step if grown else min(other.step, usual)
     convincing = own.stop - own.first >= CONVINCING_STEPS
     return own.step if convincing and own.step <= NEARBY else min(own.step, usual)
+
+
+def _lone_long_records(steps: Array, lengths: Array, counts: Array) -> np.ndarray:
+    """Those before a long step whose count is as many times their neighbours' as the step is."""
+    long = np.flatnonzero((steps >= 3 * lengths[:-1]) & (steps <= NEARBY))
+    ordinary = np.setdiff1d(np.arange(len(counts)), long, assume_unique=True)
+    nearest = ordinary[(np.searchsorted(ordinary, long) - 1).clip(0)]
+    expected = counts[nearest] * steps[long] / lengths[nearest]
+    alike = np.abs(counts[long] - expected) < expected / 4
+    return long[alike & (counts[nearest] >= TELLING_COUNT)]
 
 
 def mark_last_minutes(stamps: Array, interval: float) -> bool:

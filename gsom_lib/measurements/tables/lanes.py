@@ -14,10 +14,11 @@ from . import grid
 from .clashes import report_clashes
 from .rows import paired, renamed
 
-VALUES = ("flow", "count", "speed", "density", "occupancy", "flagged", "seconds")
+VALUES = ("flow", "count", "speed", "density", "occupancy", "flagged", "seconds", "duration")
 #: With no vehicle counted, a loop that is occupied for more than this share is not empty.
 STANDING = 0.05
 STANDING_DENSITY = 8.0  # veh/km, which is about the same
+_SENSING = {"occupancy", "density"}
 MOST_STREAMS = 200  # lanes times classes, at one station
 
 
@@ -44,7 +45,8 @@ def combine_lanes(
 ) -> Reading:
     """`rows` has `time`, `station`, perhaps `lane` and `class`, and some of `VALUES`.
 
-    A `count` is per interval, whose length in `seconds` may be given. An `occupancy` is a
+    A `count` is per interval, whose length may be known, in `seconds`, or claimed, as `duration`.
+    An `occupancy` is a
     fraction, and `flagged` is 1 where the file itself says that a row is no measurement. Negative
     values are missing. `explain` gives the likely cause of rows that contradict each other.
     """
@@ -182,6 +184,9 @@ def _intervals(
     else:
         seconds = grid.interval_lengths(stamps, counts, usual)
     starts = grid.starts_from_ends(stamps, seconds) if at_end and usual > 0 else stamps
+    if "duration" in values:  # a sample of each interval; a little less is an end such as 07:14
+        stated = np.fmax.reduce(values["duration"], axis=(1, 2))
+        seconds = np.where((stated > 0) & ~(stated > 0.75 * seconds), stated, seconds)
     for n in np.flatnonzero(np.abs(np.diff(seconds)) > 0)[:2] + 1:
         when = pd.Timestamp(starts[n], unit="s")
         slips.changes.append(f"{name} from {seconds[n - 1]:g} to {seconds[n]:g} s at {when:%F %T}")
@@ -222,7 +227,7 @@ def _lanes(
         speed[unmeasured] = 0
         density[unmeasured] = occupancy[unmeasured] * _density_per_occupancy(density, occupancy)
     flagged = np.fmax.reduce(values.get("flagged", nothing), axis=2) > 0
-    senses = bool(values.keys() & {"occupancy", "density"})
+    senses = any(np.isfinite(values[role]).any() for role in values.keys() & _SENSING)
     time = _as_times(starts)
     return Lanes(station, names, time, seconds, flow, speed, density, occupied, flagged, senses)
 

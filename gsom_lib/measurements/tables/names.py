@@ -8,22 +8,28 @@ from .units import DENSITY, FLOW, LENGTH, OCCUPANCY, SPEED, TIME
 
 _COUNT = "count|counts|n vehicles|vehicles"
 #: A time of such a name marks the end of its interval.
-ENDS = "(time )?(interval |period )?end(ing)?( ?time)?|end of (interval|period)"
+ENDS = (
+    "(time )?(hour |interval |period )?end(ing)?( ?time( ?stamp)?)?"
+    "|end of (interval|period)|(time )?to"
+)
 #: The names of each role, in lower case and with single spaces; earlier patterns win.
 NAMES = {
     "time": (
         "timestamp|time stamp|date ?time|(interval |period )?start( ?time)?|time start|begin",
         "(local |global )?time( of day| local| utc)?|t|zeit|tijd",
+        "(time )?from",
         ENDS,
         "frame( ?id| no| number)?",
     ),
-    "date": ("(local |report |count )?date|datum", "day"),
-    "year": ("year",),
-    "month": ("month",),
-    "hour": ("hours?( of day)?|hr|hh",),
+    "date": ("(local |report |count |start )?date|datum", "end date", "day"),
+    "year": ("year|yr",),
+    "month": ("month|mo",),
+    "hour": ("hours?( of day| ending)?|hr|hh",),
     "minute": ("minutes?( of (the )?day)?|min",),
     "second": ("(seconds?|sec)( of (the )?day| (since|from|after) midnight)?",),
     "interval": ("(time ?)?(interval|period)",),
+    "end": (ENDS,),
+    "duration": ("duration|interval length",),
     "station": (
         "(station|site|vds)( ?id| name| no| number)?",
         "(detector|det|sensor|loop|location)( ?id| name| no| number)?",
@@ -35,7 +41,7 @@ NAMES = {
     "class": ("(vehicle |veh |length )?(class|category)( ?id)?|(vehicle|veh|v) ?type",),
     "observed": ("(% |pct |percent )observed( %)?|observed (%|pct|percent)",),
     "flow": (f"(total |traffic |vehicle )?(flow( rate)?|volume|intensity|q|{_COUNT})", "vol"),
-    "speed": ("(avg |average |mean |harmonic |vehicle )*(speed|velocity)( avg| mean)?|v",),
+    "speed": ("(avg |average |mean |harmonic |vehicle )*(speed|velocity|spd)( avg| mean)?|v",),
     "density": ("(traffic )?density|rho|k",),
     "occupancy": ("(avg |average |mean )?(occupancy|occ)",),
     "position": ("position|pos|chainage|mile ?post", "x|distance|location"),
@@ -44,7 +50,7 @@ NAMES = {
 #: What a detector measures.
 QUANTITIES = ("flow", "speed", "density", "occupancy")
 #: The name of a row or a column that sums up the others.
-TOTAL = "(total|all|sum|any)( ?(lanes|classes|vehicles?))?"
+TOTAL = "(total|all|sum|any|both|kfz|gesamt)( ?(lanes|classes|(motor )?vehicles?))?"
 
 _VEHICLES, _PER = "(?:vehicles|vehs?)", " (?:per )?"
 _SPELLINGS = {
@@ -73,6 +79,7 @@ _SPELLINGS = {
 UNITS: dict[str, Sequence[str]] = {
     "time": [*TIME, "excel"],
     "interval": list(TIME),
+    "duration": list(TIME),
     "flow": [*FLOW, "veh"],
     "speed": list(SPEED),
     "density": list(DENSITY),

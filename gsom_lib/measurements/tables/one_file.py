@@ -13,9 +13,11 @@ from .plan import Plan
 from .rows import TEXT_ROLES, constant, drop_incomplete, join, read_columns, whole_ids
 from .spelling import warn_if_garbled
 from .streams import Stream
-from .units import DENSITY, LENGTH, OCCUPANCY, SPEED, flow_period
+from .units import DENSITY, LENGTH, OCCUPANCY, SPEED, TIME, flow_period
 
 _FACTORS = {"speed": SPEED, "density": DENSITY, "occupancy": OCCUPANCY, "position": LENGTH}
+#: Where a row adds up `readings`, one with less than this share of the usual number counts too low.
+FEWEST_READINGS = 0.8
 
 
 @dataclass(frozen=True)
@@ -41,6 +43,8 @@ def read_rows(plan: Plan, options: Detectors, station: str) -> FileRows:
     units = {}
     if "position" in wide:
         units["position"] = _convert(wide, "position", plan.keys["position"], plan, options)
+    if "duration" in wide:
+        wide["duration"] *= TIME[str(plan.keys["duration"].unit)]
     if not plan.tells("station"):  # one station to a file, or stations known by their position
         wide["station"] = constant(station, len(wide))
         if "position" in wide:
@@ -61,6 +65,9 @@ def read_rows(plan: Plan, options: Detectors, station: str) -> FileRows:
         units[role] = _convert(rows, role, first[role], plan, options)
     if "observed" in rows:
         rows["flagged"] = (rows.pop("observed") == 0).astype("float32")
+    if "readings" in rows:
+        readings = rows.pop("readings")
+        rows["flagged"] = 1.0 * (readings < FEWEST_READINGS * readings.quantile(0.9))
     return FileRows(layout.amend(rows, table) if layout.amend else rows, units, len(wide))
 
 
@@ -121,7 +128,9 @@ def _convert(rows: pd.DataFrame, role: str, column: Column, plan: Plan, options:
         unit = require_unit(plan.table.path, role, column, "detectors")
     period = flow_period(unit) or 3600  # a count stays as it is
     factor = 3600 / period if role == "flow" else _FACTORS[role][unit]
-    if column.per_lane:
+    if column.per_lane and "lanes" in rows and not plan.tells("lane"):
+        rows[role] = rows[role] * rows["lanes"]
+    elif column.per_lane:
         factor *= lanes_in_a_row(plan, column, options)
     if factor != 1:
         rows[role] = rows[role] * factor

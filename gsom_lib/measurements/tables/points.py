@@ -1,5 +1,7 @@
 """Points of flow and density that have no time. A fit needs none."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
@@ -22,6 +24,7 @@ def read_points(path: Source, options: Detectors) -> tuple[pd.DataFrame, str]:
     if plan.tells("lane") or plan.tells("class"):
         warn(f"{path} has no time by which to add up its lanes or classes, so each is a point")
     require_vehicle_length([plan], options)
+    options = replace(options, lanes=options.lanes or 1)  # points per lane give a model of one
     file = read_rows(plan, options, "all")
     rows = file.rows
     if "count" in rows:

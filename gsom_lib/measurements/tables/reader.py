@@ -4,7 +4,6 @@ import re
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -12,20 +11,19 @@ import pandas as pd
 from ...errors import GsomError, warn
 from ..detectors import Detectors, Reading
 from .clashes import explain_clashes
-from .clock import compose_times
-from .containers import Source, describe, stem
+from .clock import compose_times, marks_ends
+from .containers import Source, describe
+from .file_names import date_from_name, station_names
 from .lanes import combine_lanes
 from .layout import Layout
-from .names import ENDS, TOTAL, words
+from .names import TOTAL, words
 from .one_file import FileRows, lanes_in_a_row, read_rows
 from .plan import Plan, make_plans, no_column
-from .rows import constant, join, paired, renamed
+from .rows import join, paired, renamed
 from .spelling import one_spelling
-from .streams import quantity_in
 from .times import UNDATED
 
 PLAIN = Layout()
-_DATE_IN_NAME = r"(?<!\d)((?:19|20)\d\d)[-_]?(0[1-9]|1[0-2])[-_]?([0-2]\d|3[01])(?!\d)"
 
 
 def read_table(paths: Sequence[Source], options: Detectors, layout: Layout = PLAIN) -> Reading:
@@ -34,9 +32,15 @@ def read_table(paths: Sequence[Source], options: Detectors, layout: Layout = PLA
         if not plan.clock:
             raise no_column(plan, [])
     require_vehicle_length(plans, options)
-    files = [
-        _dated(read_rows(plan, options, _station(plan, plans)), plan, options) for plan in plans
-    ]
+    if options.stamps is None and any(marks_ends(plan.clock) for plan in plans):
+        options = replace(options, stamps="end")
+    if layout.period:  # which brings every stamp to its start
+        options = replace(options, stamps="start")
+    names = station_names(plans)
+    files = [read_rows(plan, options, name) for plan, name in zip(plans, names, strict=True)]
+    if not options.time_format:
+        for file, plan in zip(files, plans, strict=True):
+            date_from_name(file.rows, plan)
     units: dict[str, str] = {}
     for file in files:
         units |= {role: said for role, said in file.units.items() if role not in units}
@@ -44,13 +48,9 @@ def read_table(paths: Sequence[Source], options: Detectors, layout: Layout = PLA
     rows = _without_totals(_named_once(rows, source), source)
     places = _places(rows)
 
-    if options.stamps is None and layout.period is None:
-        names = (words(plan.clock["time"].name) for plan in plans if "time" in plan.clock)
-        ends = any(re.match(f"(?:{ENDS})\\b", name) for name in names)
-        options = replace(options, stamps="end" if ends else None)
     reading = combine_lanes(
         rows,
-        replace(options, stamps="start") if layout.period else options,
+        options,
         source,
         "synthetic; " * layout.simulated + ", ".join(units.values()),
         simulated=layout.simulated,
@@ -79,32 +79,6 @@ def require_vehicle_length(plans: list[Plan], options: Detectors) -> None:
                 "[detectors], or give --vehicle-length 6.5"
             )
         lanes_in_a_row(plan, plan.streams[0].values["occupancy"], options)
-
-
-def _station(plan: Plan, plans: list[Plan]) -> str:
-    """The name that a file gives to its station. Those of flow and speed must come to one."""
-    path = plan.table.path
-    if not isinstance(path, Path):
-        return "station"
-    halves = [each for each in plans if not each.is_whole]
-    if plan.is_whole or len(halves) == 1:
-        return stem(path)
-    if len({frozenset(each.quantities) for each in halves}) == len(halves):  # one of each
-        path = Path(str(halves[0].table.path))
-    *_, rest = quantity_in(stem(path)) or (stem(path),)
-    return rest or "station"
-
-
-def _dated(file: FileRows, plan: Plan, options: Detectors) -> FileRows:
-    """Rows with a station and only a time of day take the date in their file's name."""
-    rows, path = file.rows, plan.table.path
-    found = re.search(_DATE_IN_NAME, path.name) if isinstance(path, Path) else None
-    undated = "time" in rows and "date" not in rows and "day" not in rows
-    only_clock = undated and re.fullmatch(r"\d\d?:\d\d[:\d]*( ?[AP]M)?", rows["time"].iloc[0])
-    if found and only_clock and plan.tells("station") and not options.time_format:
-        warn("the rows have no date, so it is taken from the file's name")
-        rows["date"] = constant("-".join(found.groups()), len(rows))
-    return file
 
 
 def _in_one_frame(
@@ -151,6 +125,12 @@ def _require_common_records(halves: list[list[pd.DataFrame]], source: str) -> No
         )
     if listed:
         warn(f"{source}: these stations are in only some of the files: {listed}")
+    steps = sorted(_usual_step(own[0]) for own in halves)
+    if steps[-1] > 1.25 * steps[0]:
+        raise GsomError(
+            f"{source}: the quantities are in separate files, whose intervals differ: "
+            f"{steps[0]:g} and {steps[-1]:g} s. Export both with one interval."
+        )
     firsts = [min(rows["time"].min() for rows in own) for own in halves]
     lasts = [max(rows["time"].max() for rows in own) for own in halves]
     if max(firsts) > min(lasts):
@@ -159,6 +139,13 @@ def _require_common_records(halves: list[list[pd.DataFrame]], source: str) -> No
             f"{source}: the quantities are in separate files, which share no time: one ends at "
             f"{min(lasts):%F %T}, and another begins at {max(firsts):%F %T}.{undated}"
         )
+
+
+def _usual_step(rows: pd.DataFrame) -> float:
+    keys = rows[rows.columns.intersection(["station", "lane"])]
+    one_lane = rows["time"][(keys == keys.iloc[0]).all(axis=1)]
+    steps = one_lane.drop_duplicates().sort_values().diff().dt.total_seconds()
+    return float(steps.quantile(0.25))
 
 
 def _named_once(rows: pd.DataFrame, source: object) -> pd.DataFrame:
@@ -176,8 +163,7 @@ def _named_once(rows: pd.DataFrame, source: object) -> pd.DataFrame:
 def _without_totals(rows: pd.DataFrame, source: object) -> pd.DataFrame:
     """Lanes tell more than their total. Classes may be incomplete, so theirs is preferred."""
     for role in sorted({"class", "lane"} & set(rows)):
-        names = rows[role].cat.categories
-        sums = rows[role].isin([name for name in names if re.fullmatch(TOTAL, words(name))])
+        sums = rows[role].isin(_totals(rows, role))
         if sums.all():
             del rows[role]
         elif sums.any() and role == "lane":
@@ -190,6 +176,19 @@ def _without_totals(rows: pd.DataFrame, source: object) -> pd.DataFrame:
     if "class" in rows:
         rows["class"] = renamed(rows["class"].cat.add_categories("").fillna(""), str)
     return rows
+
+
+def _totals(rows: pd.DataFrame, role: str) -> list[str]:
+    """The lanes or classes that are called a total, or that carry just what the others do."""
+    names = [name for name in rows[role].cat.categories if not re.search(r"\d", name)]
+    if called := [name for name in names if re.fullmatch(TOTAL, words(name))]:
+        return called
+    amount = rows.get("count", rows.get("flow"))
+    if not names or amount is None:
+        return []
+    sums = amount.clip(lower=0).groupby(rows[role], observed=True).sum()
+    is_half = np.isclose(sums, sums.sum() / 2, rtol=1e-4) & ((sums > 0).sum() > 2)
+    return [name for name in sums.index[is_half] if name in names]
 
 
 def _places(rows: pd.DataFrame) -> dict[str, dict]:

@@ -11,7 +11,7 @@ from pandas.api.types import union_categoricals
 from ...errors import GsomError, warn
 from .text import Table
 
-TEXT_ROLES = ("time", "date", "station", "road", "direction", "lane", "class", "vehicle")
+TEXT_ROLES = ("time", "date", "end", "station", "road", "direction", "lane", "class", "vehicle")
 
 
 def read_columns(
@@ -65,7 +65,7 @@ def renamed(column: pd.Series, new_name: Callable[[str], str | None]) -> pd.Cate
 
 def whole_ids(rows: pd.DataFrame) -> pd.DataFrame:
     """An agency's ids are whole numbers, even if a program has saved 1045 as 1045.0."""
-    for role in rows.select_dtypes("category").columns.difference(["time", "date"]):
+    for role in rows.select_dtypes("category").columns.difference(["time", "date", "end"]):
         rows[role] = renamed(rows[role], lambda name: re.sub(r"^(\d+)\.0+$", r"\1", name))
     return rows
 

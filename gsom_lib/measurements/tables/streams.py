@@ -18,15 +18,18 @@ from .text import Table
 
 _TOKEN = re.compile(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])|\d+|%|[^\W\d_]+")
 _LANE = r"(?:lane|ln|l|spur|fs)[\W_]*(?P<lane>\d\d?)"
-#: What a label may stand for. Where a table has several kinds, the earlier one wins.
+#: What a label may stand for. One that is none of these names a station.
 _KINDS = {
-    "lane": rf"{_LANE}|(left|middle|cent(re|er)|right)([\W_]*lane)?",
-    "number": r"1?\d",
-    "class": r"cars?|trucks?|lorr(y|ies)|[hl]gvs?|bus(es)?|vans?|motorcycles?|[pl]kw|light|heavy"
-    r"|class[\W_]*\d+",
+    "lane": rf"{_LANE}|(left|middle|cent(re|er)|right|slow|fast|inner|outer|ho[vt]|shoulder"
+    r"|aux(iliary)?)([\W_]*lane)?",
+    "number": r"[01]?\d",
+    "class": r"cars?|trucks?|lorr(y|ies)|[hl]gvs?|bus(es)?|vans?|motor(cycle|bike)s?|trailers?"
+    r"|[pl]kw|light|medium|heavy|class[\W_]*\d+",
     "direction": r"[nsew]b|(north|south|east|west)(bound)?",
     "station": r".+",
 }
+#: Columns that stand beside those of stations, and are none.
+_NO_STATION = r"unnamed \d+|index|week ?day|day of week|dow|week|holiday"
 MOST_TOKENS = 12
 
 
@@ -57,18 +60,28 @@ def listed_streams(
         {role: named_column(table, role, names[n]) for role, names in lists.items()}
         for n in range(counts.pop())
     ]
+    if any(
+        len({own[role].index for own in lanes}) < len(lanes) for role in lists.keys() - {"speed"}
+    ):
+        raise GsomError(f"{table.path}: a column is listed for two lanes")
     return [Stream({"lane": str(n)}, _speed(plain) | own) for n, own in enumerate(lanes, start=1)]
 
 
-def warn_of_other_lanes(table: Table, flow: Column) -> None:
-    """A user has named one column, where the header suggests one for each lane."""
-    shapes = [re.sub(r"\d+", "0", table.meaning(index)) for index in range(table.width)]
-    own = shapes[flow.index]
-    alike = [name for name, shape in zip(table.names, shapes, strict=True) if own and shape == own]
+def warn_of_other_lanes(table: Table, role: str, column: Column, named: bool) -> None:
+    """One column is read, where the header suggests one for each lane.
+
+    If the user has not `named` it, the only sign is the ending that pandas gives a repeated name.
+    """
+    numbers = r"\.\d+$|\d+" if named else r"\.\d+$"
+    shapes = [re.sub(numbers, "", table.meaning(index)) for index in range(table.width)]
+    own = shapes[column.index]
+    alike = [i for i, shape in enumerate(shapes) if own and shape == own]
     if len(alike) > 1:
+        names = [table.names[i] for i in alike]
+        listed = names if len(set(names)) == len(names) else [str(i + 1) for i in alike]
         warn(
-            f"{table.path}: {flow.name!r} is read as the whole road. If it is one lane, list them "
-            f"all. " + remedy("detectors", "columns", "flow", ",".join(alike))
+            f"{table.path}: {column.name!r} is read as the whole road. If it is one lane, list "
+            f"them all. {remedy('detectors', 'columns', role, ','.join(listed))}"
         )
 
 
@@ -79,23 +92,44 @@ def labelled_streams(
 
     `keys` are the roles that have a column of their own, so that no label can stand for them.
     """
-    by_kind: dict[str, dict[str, dict[str, Column]]] = {kind: {} for kind in _KINDS}
-    for index in places:
-        if found := _without_label(table, index):
-            label, role, column = found
-            if kind := _kind(label):
-                by_kind[kind].setdefault(_label(label, kind), {}).setdefault(role, column)
-    for kind, groups in by_kind.items():
-        role = "lane" if kind == "number" else kind
-        if role in keys or len(groups) < (1 if kind == "lane" else 2):
-            continue
-        if _plain_is_better(table, plain, list(groups.values()), kind):
-            continue
-        if kind == "number" and "station" not in keys:
-            warn(f"{table.path}: the numbered columns are taken as the lanes of one station")
-        shared = _speed(plain) if role in ("lane", "class") else {}
-        return _alike([Stream(_labels(k, role), shared | own) for k, own in groups.items()], table)
-    return []
+    groups: dict[str, dict[str, Column]] = {}
+    for label, quantity, column in filter(None, (_without_label(table, i) for i in places)):
+        if _kind(label):
+            groups.setdefault(_label(label), {}).setdefault(quantity, column)
+    if plain.keys() & {"flow", "density"} or len(plain) > 1:
+        lanes = {k: own for k, own in groups.items() if re.fullmatch(_LANE, k, re.I)}
+        groups = lanes if lanes and _lanes_are_better(table, plain, list(lanes.values())) else {}
+    elif counted := {label: own for label, own in groups.items() if "flow" in own}:
+        groups = counted
+    elif plain:
+        groups = {k: own for k, own in groups.items() if re.fullmatch(_LANE, k, re.I)}
+    if not groups or (len(groups) == 1 and not re.fullmatch(_LANE, min(groups), re.I)):
+        return []
+
+    role = _common_kind(list(groups), "station" in keys)
+    if role is None or role in keys:
+        first = "flow" if "flow" in groups[min(groups)] else min(groups[min(groups)])
+        names = ",".join(own[first].name for own in groups.values() if first in own)
+        raise GsomError(
+            f"{table.path}: several columns could be the {first}. Name one; or if they are lanes "
+            f"or classes, which add up, list them. {remedy('detectors', 'columns', first, names)}"
+        )
+    if role == "lane" and "station" not in keys and all(map(str.isdigit, groups)):
+        warn(f"{table.path}: the numbered columns are taken as the lanes of one station")
+    shared = _speed(plain) if role in ("lane", "class") else {}
+    return _alike([Stream(_labels(k, role), shared | own) for k, own in groups.items()], table)
+
+
+def _common_kind(labels: list[str], station_is_known: bool) -> str | None:
+    """What all of them stand for, or None if that is unclear."""
+    kinds = {_kind(label) for label in labels}
+    from_one = min((int(label) for label in labels if label.isdigit()), default=0) <= 1
+    if kinds <= {"lane", "number"} and (from_one or station_is_known):
+        return "lane"
+    if kinds in ({"class"}, {"direction"}):
+        return kinds.pop()
+    has_lanes = any(re.fullmatch(_LANE, label, re.I) for label in labels)
+    return None if has_lanes or "class" in kinds else "station"
 
 
 def unlabelled_streams(
@@ -104,6 +138,7 @@ def unlabelled_streams(
     """The file holds one quantity, and its columns of numbers are named by their stations."""
     numeric = [i for i in places if table.names[i] and table.holds_numbers(i)]
     named = {table.names[i]: i for i in numeric if _kind(table.names[i])}
+    named = {name: i for name, i in named.items() if not re.fullmatch(_NO_STATION, words(name))}
     columns = {name: Column(i, name, unit) for name, i in named.items()}
     if len(columns) == 1:
         return [Stream({}, {role: column}) for column in columns.values()]
@@ -111,7 +146,7 @@ def unlabelled_streams(
     kind = "lane" if kinds == {"lane"} else "class" if kinds == {"class"} else "station"
     if kind in keys:
         return []
-    return [Stream(_labels(_label(k, kind), kind), {role: each}) for k, each in columns.items()]
+    return [Stream(_labels(k, kind), {role: each}) for k, each in columns.items()]
 
 
 def quantity_in(name: str) -> tuple[str, str | None, str] | None:
@@ -164,12 +199,15 @@ def _kind(label: str) -> str | None:
     return next((kind for kind, form in _KINDS.items() if re.fullmatch(form, label, re.I)), None)
 
 
-def _label(label: str, kind: str) -> str:
-    numbered = re.fullmatch(_LANE, label, re.I) if kind == "lane" else None
-    return numbered["lane"] if numbered else label
+def _label(label: str) -> str:
+    """One spelling for `Lane 1` and `L1`."""
+    numbered = re.fullmatch(_LANE, label, re.I)
+    return f"lane {int(numbered['lane'])}" if numbered else label
 
 
 def _labels(label: str, role: str) -> dict[str, str]:
+    if role == "lane":
+        return {role: _label(label).removeprefix("lane ")}
     both = re.fullmatch(rf"(?P<station>.*[^\W_])[\W_]+{_LANE}", label, re.I)
     return both.groupdict() if both and role == "station" else {role: label}
 
@@ -178,23 +216,19 @@ def _speed(plain: Mapping[str, Column]) -> dict[str, Column]:
     return {"speed": plain["speed"]} if "speed" in plain else {}
 
 
-def _plain_is_better(
-    table: Table, plain: Mapping[str, Column], groups: list[dict[str, Column]], kind: str
+def _lanes_are_better(
+    table: Table, plain: Mapping[str, Column], lanes: list[dict[str, Column]]
 ) -> bool:
-    """Beside columns for the whole road, only those of lanes count, and only if they add up."""
-    doubled = plain.keys() & {role for group in groups for role in group}
-    if "flow" not in plain and any("flow" in group for group in groups):
+    """Than the columns for the whole road: if they tell as much, and add up to it."""
+    doubled = plain.keys() & {role for lane in lanes for role in lane}
+    if not doubled or plain.keys() & {"flow", "density"} - doubled:
         return False
-    if not plain:
+    if any(plain[role].unit and not lanes[0].get(role, plain[role]).unit for role in doubled):
         return False
-    if kind != "lane" or not doubled or plain.keys() & {"flow", "density"} - doubled:
-        return True
-    if any(plain[role].unit and not groups[0].get(role, plain[role]).unit for role in doubled):
-        return True
     if "flow" not in plain:
-        return False
-    lanes = sum(_sample_sum(table, group["flow"]) for group in groups if "flow" in group)
-    return not np.isclose(lanes, _sample_sum(table, plain["flow"]), rtol=0.05)
+        return True
+    total = sum(_sample_sum(table, lane["flow"]) for lane in lanes if "flow" in lane)
+    return bool(np.isclose(total, _sample_sum(table, plain["flow"]), rtol=0.05))
 
 
 def _sample_sum(table: Table, column: Column) -> float:

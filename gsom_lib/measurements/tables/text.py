@@ -206,8 +206,8 @@ def _split_lines(path: Source, lines: dict[int, str]) -> tuple[str, dict[int, li
         rows = {n: _split(line, delimiter) for n, line in lines.items()}
         width, count = Counter(map(len, rows.values())).most_common(1)[0]
         even = width > 1 and count > len(rows) / 2
-        divided = sum(len(cells) > 2 for cells in rows.values())
-        ragged = delimiter != " " and width > 1 and divided > len(rows) / 2
+        widths = np.array([len(cells) for cells in rows.values()])
+        ragged = delimiter != " " and (widths > 1).mean() > 0.9 and (widths > 2).mean() > 0.1
         if (even or ragged) and not (delimiter == "," and _only_decimal_commas(rows)):
             return delimiter, rows, width
     raise GsomError(f"{path} is not a table: its lines have no common number of columns")

@@ -126,9 +126,11 @@ def _format_advice(example: str) -> str:
 
 def _from_format(text: pd.Series, time_format: str) -> pd.Series:
     try:
-        return pd.to_datetime(text, format=time_format, errors="coerce")
+        times = pd.to_datetime(text, format=time_format, errors="coerce")
     except ValueError as error:
         raise GsomError(f"time_format {time_format!r} is not valid: {error}") from error
+    undated = times.dt.normalize() == pd.Timestamp("1900-01-01")  # as strptime has it
+    return times.mask(undated, UNDATED + (times - times.dt.normalize()))
 
 
 def _from_digits(numbers: pd.Series, layout: str) -> pd.Series:
@@ -162,7 +164,9 @@ def _unix_unit(typical: float, source: object, table: str) -> str:
         return "ms"
     raise GsomError(
         f"{source}: the times are numbers such as {typical:g}, which may be s, ms, min, h or "
-        "excel (days). " + remedy(table, "units", "time", "s")
+        f"excel (days). {remedy(table, 'units', 'time', 's')}"
+        + " (or if 705 means 07:05, --time-format %H%M)"
+        * (table == "detectors")
     )
 
 

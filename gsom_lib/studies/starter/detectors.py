@@ -1,6 +1,7 @@
 """A first study of detector records."""
 
 import math
+import re
 from pathlib import Path
 
 import numpy as np
@@ -32,6 +33,8 @@ def detector_draft(names: dict[Path, str], kinds: dict[Path, str], options: Dete
     if not (roads or options.names):
         raise GsomError("no station on a carriageway has sound records; see what gsom inspect says")
     chosen = options.names or list(found[0].names if found else max(roads, key=len)[:2])
+    placed = all(name in reading.positions for name in chosen)
+    chosen = _in_order(chosen, reading) if placed else chosen
     middle_name = chosen[len(chosen) // 2]
     middle = records[records["station"] == middle_name]
     balanced = _balanced(found)
@@ -45,7 +48,6 @@ def detector_draft(names: dict[Path, str], kinds: dict[Path, str], options: Dete
             f"The files do not tell the number of lanes; the flows suggest {lanes}. Check it."
         )
 
-    placed = all(name in reading.positions for name in chosen)
     _warn_of_doubts(reading, chosen, placed and not options.stations)
     draft.lines += _detectors_table(names, kinds, reading.format, options)
     draft.lines += ["", *(f"# {printable(note)}" for note in balanced)]
@@ -69,6 +71,16 @@ def detector_draft(names: dict[Path, str], kinds: dict[Path, str], options: Dete
     return draft
 
 
+def _in_order(names: list[str], reading: Reading) -> list[str]:
+    """Upstream first. Where the files do not tell the direction, either will do."""
+    order = sorted(names, key=reading.positions.__getitem__)
+    if names == order or (names == order[::-1] and not reading.directed):
+        return names
+    if len(names) == 3:
+        warn(f"by their positions, the stations' order is {', '.join(order)}")
+    return order
+
+
 def _warn_of_doubts(reading: Reading, chosen: list[str], ordered_by_position: bool) -> None:
     if len({reading.roads[name] for name in chosen if name in reading.roads}) > 1:
         listed = ", ".join(
@@ -80,7 +92,8 @@ def _warn_of_doubts(reading: Reading, chosen: list[str], ordered_by_position: bo
             f"the traffic is taken to run from {chosen[0]} to {chosen[-1]}, toward growing "
             "positions. If it runs the other way, give --stations in its order."
         )
-    if all(reading.lanes.get(name) == 1 for name in chosen):
+    named_as_lanes = all(re.search(r"(?i)[\W_](lane|ln|l)[\W_]*\d$", name) for name in chosen)
+    if named_as_lanes or all(reading.lanes.get(name) == 1 for name in chosen):
         warn(
             "each station is a single lane's detector. If the road has more lanes, they must be "
             'grouped: give each station of the study a list, as in  detectors = ["a", "b"]'
@@ -94,7 +107,11 @@ def _balanced(found: list[Triple]) -> list[str]:
         warn(f"the counts of no three stations balance; the best are {found[0]}")
     if not good:
         return []
-    if all(triple.placed for triple in good):
+    if good[0].has_ramp or good[0].too_long:
+        warn(f"the best stations may not conserve their vehicles: {good[0]}")
+    if any(triple.too_long for triple in good):
+        heading = "Stations whose counts balance:"
+    elif all(triple.placed for triple in good):
         heading = "Neighbouring stations whose counts balance:"
     else:
         heading = "Stations whose counts balance. The files do not say where they are, so check:"
