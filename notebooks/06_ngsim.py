@@ -276,7 +276,8 @@ show(
 # predictions under the measurement.
 
 # %%
-predicted = gsom.predict_field(models[model_name], measured, dt=road.fields.dt)
+grid = {"dt": road.fields.dt, "order": road.fields.order}
+predicted = gsom.predict_field(models[model_name], measured, **grid)
 baseline = gsom.interpolate_field(measured)
 
 
@@ -529,9 +530,8 @@ if wider_study:
 # %% tags=["hide-input"]
 def mean_error(model, road):
     cases = [road.measured_field(each.name) for each in road.fields.scored]
-    dt = road.fields.dt
     runs = [
-        gsom.predict_field(model, f, dt=dt) if model else gsom.interpolate_field(f) for f in cases
+        gsom.predict_field(model, f, **grid) if model else gsom.interpolate_field(f) for f in cases
     ]
     pairs = zip(runs, cases, strict=True)
     return np.mean([gsom.mean_errors(run, field, road.lanes) for run, field in pairs], axis=0)

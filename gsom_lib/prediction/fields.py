@@ -32,12 +32,14 @@ def _snapshots(field: xr.Dataset) -> Case:
     return Case(density=density, speed=speed, x=x, every=1, skip=0)
 
 
-def predict_field(model: Family, measured: xr.Dataset, *, dt: float | None = None) -> xr.Dataset:
+def predict_field(
+    model: Family, measured: xr.Dataset, *, dt: float | None = None, order: int = 1
+) -> xr.Dataset:
     """Run a model on a measured field's own grid, which must be even in space and in time.
 
     The first and last positions are the ghost cells; the result holds the cells between them.
     """
-    run = ModelPredictor(model, dt=dt).run(field_case(measured).blinded())
+    run = ModelPredictor(model, dt=dt, order=order).run(field_case(measured).blinded())
     return run.assign_coords(time=measured["time"], x=measured["x"][1:-1])
 
 

@@ -1,5 +1,7 @@
 """Faults become gaps, and traffic that merely looks odd stays data."""
 
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -49,13 +51,20 @@ def records_of(table, where):
     return set(zip(table.station[where], table.time[where], strict=True))
 
 
-@pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("seconds", [20, 60, 300, 900])
 @pytest.mark.parametrize("seed", range(3))
 def test_a_sound_day_with_a_quiet_night_has_no_fault(seconds, seed):
     table = road(seconds, seed=seed)
     assert (table.groupby(["time", "station"])["count"].sum() == 0).any()
-    assert not gaps(table)
+    with warnings.catch_warnings(action="error"):
+        assert not gaps(table)
+
+
+@pytest.mark.parametrize(("minutes", "is_outage"), [(10, False), (30, True)])
+def test_fifty_vehicles_must_be_missed(minutes, is_outage):
+    table = road(names="A").assign(count=1, speed_kmh=100)  # 180 veh/h
+    put(table, during(table, "11:00", f"11:{minutes}"), 0, 0)
+    assert len(gaps(table)) == minutes * is_outage
 
 
 @pytest.mark.parametrize("seconds", [30, 300])
@@ -65,7 +74,7 @@ def test_a_sound_day_with_a_quiet_night_has_no_fault(seconds, seed):
         ("ABC", ("11:00", "11:05", "ABC")),
         ("ABC", ("11:00", "13:00", "B")),
         ("ABC", ("00:00", "24:00", "AB")),
-        ("ABC", ("17:00", "24:00", "ABC")),
+        ("ABC", ("18:30", "24:00", "ABC")),
         ("A", ("11:00", "11:30", "A")),
         ("ABC", ("11:00", "11:30", "B", [2])),
         ("A", ("11:00", "11:30", "A", [1])),
@@ -77,9 +86,10 @@ def test_zeros_in_busy_traffic(seconds, names, where):
     assert gaps(table) == records_of(table, dead)
 
 
+@pytest.mark.parametrize("names", ["B", "ABC"])
 @pytest.mark.parametrize("first", ["00:00", "10:00"])
-def test_a_lane_that_stays_dead(first):
-    table = road(300)
+def test_a_lane_that_stays_dead(first, names):
+    table = road(300, names)
     put(table, dead := during(table, first, "24:00", "B", [2]), 0, 0)
     by_day = records_of(table, dead & during(table, "05:00", "19:00"))
     assert by_day <= gaps(table) <= records_of(table, dead)

@@ -3,6 +3,7 @@
 import re
 import shlex
 import sys
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -327,9 +328,9 @@ def test_garbled_names_are_said(tmp_path, name, encoding, message):
         gsom.read_detectors(path)
 
 
-@pytest.mark.filterwarnings("error")
 def test_names_in_utf8_are_not_doubted(read):
-    assert "Příkop" in set(read(WHOLE.replace("401", "Příkop")).station)
+    with warnings.catch_warnings(action="error"):
+        assert "Příkop" in set(read(WHOLE.replace("401", "Příkop")).station)
 
 
 def test_frames_as_time():

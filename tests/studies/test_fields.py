@@ -103,3 +103,12 @@ def test_a_study_of_ngsim_files_with_a_choice_of_lanes(tmp_path):
     direct = gsom.kernel_density(vehicles[vehicles.lane < 4], field.x, np.arange(20, 181, 5))
     assert field.density.values == approx(direct.density.values, rel=1e-4)
     assert gsom.validate(tmp_path / "mine.toml").model.tolist() == MODELS
+
+
+def test_a_field_is_predicted_at_the_studys_order():
+    study = gsom.load_study("demo", fields={"order": 2})
+    model, case = gsom.published("cgarz"), study.cases("fields")[0]
+    field = study.measured_field()
+    scored = gsom.score(study.predictor(model, "fields"), case)
+    errors = gsom.mean_errors(gsom.predict_field(model, field, order=2), field, study.lanes)
+    assert errors == approx(scored[:2])
