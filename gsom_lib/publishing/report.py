@@ -38,10 +38,12 @@ def write_report(name: str, folder: Path | None) -> list[Path]:
         errors = validate(study, progress=True) if study.fields or study.validation else None
         models = study.families(progress=True)
 
+    # This comes first: no figure can be made while another thread is importing IPython.
+    summary = _summary(study, models, errors, notes)
     runs = _chapters_to_run(study, models)
     print(f"running the chapters {', '.join(runs)}", file=sys.stderr)
     running = [in_background(partial(_run, chapter, name, runs[chapter])) for chapter in runs]
-    notebooks = [_summary(study, models, errors, notes), *(each.result() for each in running)]
+    notebooks = [summary, *(each.result() for each in running)]
 
     files = {"report.html": standalone_page(notebooks, study.label)}
     if errors is not None:
