@@ -43,15 +43,15 @@ def _write_file_to_output(content: str) -> None:
     sys.stdout.write(content)
 
 
-def _study(arguments: argparse.Namespace) -> "Study":
+def _study(name: str, stations: list[str] | None) -> "Study":
     from ..studies.study_file import load_study
 
-    study = load_study(arguments.study)
-    if not arguments.stations:
+    study = load_study(name)
+    if not stations:
         return study
     listed = {each.name: vars(each) for each in study.detectors.stations} if study.detectors else {}
-    stations = [listed.get(name, {"name": name}) for name in arguments.stations]
-    return load_study(arguments.study, detectors={"stations": stations})
+    chosen = [listed.get(each, {"name": each}) for each in stations]
+    return load_study(name, detectors={"stations": chosen})
 
 
 def calibrate(arguments: argparse.Namespace) -> None:
@@ -74,7 +74,7 @@ def calibrate(arguments: argparse.Namespace) -> None:
     else:
         if replace(_reading(arguments), stations=()) != Detectors():
             raise GsomError("a study says itself how its files are read; put those settings there")
-        study = _study(arguments)
+        study = _study(arguments.study, arguments.stations)
         print(study.label, file=sys.stderr)
         fit = study.calibrate(arguments.model, progress=True, **settings)
     save_model(fit.model, arguments.out)
@@ -82,22 +82,36 @@ def calibrate(arguments: argparse.Namespace) -> None:
 
 
 def validate(arguments: argparse.Namespace) -> int:
+    import pandas as pd
+
+    from ..studies.comparison import comparison_text
     from ..studies.output import error_csv, error_text, projection_notes
     from ..studies.validation import validate
     from ..workers import parallel
 
-    study = _study(arguments)
-    print(study.label, file=sys.stderr)
+    studies = [_study(name, arguments.stations) for name in arguments.study]
+    if len({study.name for study in studies}) < len(studies):
+        raise GsomError("each study needs a name of its own, which is that of its file")
+    piped, tables = arguments.csv == "-", {}
     with parallel(arguments.jobs, arguments.scheduler):
-        errors = validate(study, extended=arguments.extended, progress=True)
-    print(projection_notes(errors), file=sys.stderr)
-    if arguments.csv == "-":
+        for study in studies:
+            print(study.label, file=sys.stderr)
+            tables[study.name] = validate(study, extended=arguments.extended, progress=True)
+            print(projection_notes(tables[study.name]), file=sys.stderr)
+
+    failed = any(table.attrs["failed"] for table in tables.values())
+    texts = [error_text(tables[study.name], study.label) for study in studies]
+    errors = tables[studies[0].name]
+    if len(studies) > 1:
+        errors = pd.concat(table.assign(study=name) for name, table in tables.items())
+        texts.append(comparison_text(tables, [each.name for each in studies if each.synthetic]))
+    if piped:
         _write_file_to_output(error_csv(errors))
     else:
         if arguments.csv:
             write_atomically(arguments.csv, error_csv(errors))
-        print(error_text(errors, study.label))
-    return 1 if errors.attrs["failed"] else 0
+        print("\n\n".join(texts))
+    return int(failed)
 
 
 def book(arguments: argparse.Namespace) -> None:

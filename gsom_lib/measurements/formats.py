@@ -13,6 +13,7 @@ from ..errors import GsomError, unknown, warn
 from ..schema import build
 from .agencies import layouts, pems
 from .agencies.a5 import read_a5
+from .agencies.i15 import read_i15
 from .agencies.ndw import read_ndw
 from .agencies.portal import read_portal
 from .agencies.prague import read_prague
@@ -76,6 +77,7 @@ FORMATS = {
     "prague": Format(read_prague, r"\Amatlab", is_table=False),
     "sumo": Format(read_sumo, r"\A\s*<(?s:.*)(<detector|<interval|sumo)", is_table=False),
     "a5": Format(read_a5, r"^#.*cross section", is_table=False),
+    "i15": Format(read_i15, is_table=False),
     "rtmc": Format(read_rtmc, is_table=False),
     "ndw": Format(read_ndw, "start_meetperiode"),
     "portal": Format(read_portal, "|".join(_PORTAL_MARKS)),

@@ -34,13 +34,15 @@ class Days:
 
     @cached_property
     def _dates(self) -> pd.DatetimeIndex:
-        """The days that count: weekdays by the calendar, or with one window held out, any day."""
+        """The days that count: weekdays by the calendar, or with a window held out, any day."""
         time = self.reading.records["time"]
         first, last = self.detectors.dates or (time.min(), time.max())
         if self.calibration.holdout == "days":
             return pd.bdate_range(first, last, normalize=True)
         start, end = self.validation.span
         days = pd.date_range(first, last, normalize=True)
+        if not self.detectors.dates:
+            days = days[days.isin(time.dt.normalize().unique())]
         return days[(days + end > time.min()) & (days + start <= time.max())]
 
     @cached_property

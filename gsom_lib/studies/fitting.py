@@ -14,6 +14,11 @@ from ..models.family import Family
 from ..models.storage import MODELS
 from ..workers import run_each
 
+USE_PUBLISHED = (
+    'Or test the paper\'s own models: add a table [models] to the study, with published = "A.2" '
+    "and the road's lanes."
+)
+
 
 def calibrate_records(
     records: pd.DataFrame, model: str, about: dict[str, Any], **settings: Any
@@ -54,7 +59,7 @@ class Calibrator:
             else:
                 models[name] = fit.model
         if not models:
-            raise undetermined["cgarz"]
+            raise Undetermined(f"{undetermined['cgarz']} {USE_PUBLISHED}")
         for name, reason in undetermined.items():
             warn(f"{name} is left out: {reason}")
         return models

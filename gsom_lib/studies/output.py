@@ -7,8 +7,9 @@ CSV_COLUMNS = ["case", "model", "density_error", "speed_error"]
 
 def error_csv(errors: pd.DataFrame) -> str:
     """A name that a spreadsheet would run as a formula gets a leading apostrophe."""
-    safe = errors[CSV_COLUMNS].copy()
-    for name in ("case", "model"):
+    study = ["study"] if "study" in errors else []
+    safe = errors[[*study, *CSV_COLUMNS]].copy()
+    for name in (*study, "case", "model"):
         safe[name] = safe[name].str.replace(r"^(?=\s*[=+\-@]|[\t\r])", "'", regex=True)
     return safe.to_csv(index=False, float_format="%.4f", lineterminator="\n")
 

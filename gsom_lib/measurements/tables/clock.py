@@ -137,6 +137,8 @@ def compose_times(
     if "end" in rows:
         _end_to_duration(rows, stamps.clock, source, spelling)
     rows["time"] = _local(stamps, source, options.timezone, layout).to_numpy()
+    if options.dates and rows["time"].min().year == UNDATED.year:
+        rows["time"] += pd.Timestamp(options.dates[0]) - UNDATED
     if layout.period:
         just_before = rows["time"] - pd.Timedelta(seconds=1)
         rows["time"] = just_before.dt.floor(pd.Timedelta(seconds=layout.period))

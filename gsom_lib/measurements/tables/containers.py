@@ -27,9 +27,10 @@ class Frame:
     """A pandas frame in the place of a file."""
 
     data: pd.DataFrame
+    name: str = "the data frame"
 
     def __str__(self) -> str:
-        return "the data frame"
+        return self.name
 
 
 Source = Path | Frame
