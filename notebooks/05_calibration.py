@@ -597,6 +597,35 @@ show(
 # as early as they like, so these two have no such floor.
 
 # %% [markdown]
+# ## A family that reaches the jams
+#
+# We can put a number on this. Call a point congested if it is a quarter denser than the points of
+# highest flow, and moves at less than 60% of the free speed. A family's **coverage** is the share
+# of those points that lie between its lowest and its highest curve. Every calibration reports it,
+# and warns if it is below 75%.
+#
+# To widen CGARZ's family we must lower its floor, the chord from $(\rho_f, Q(\rho_f))$ to
+# $(\rho_{\max}, 0)$. Take a road with $\rho_{\max} = 200$ veh/km, on which free flow moves at 100
+# km/h. With $\rho_f = 40$ veh/km the chord starts at 4000 veh/h, and at 120 veh/km it has fallen
+# halfway, to 2000 veh/h. A jam that carries 1500 veh/h at that density is out of reach. With
+# $\rho_f = 20$ the chord passes 120 veh/km at $2000 \times 80/180 = 889$ veh/h, and the jam is
+# inside.
+#
+# The model `cgarz-wide`, which is our own, does this from the calibration points alone. It runs
+# Step 1 as the paper does. If more than 5% of the congested points lie under the chord, it lowers
+# $\rho_f$ until they no longer do, holds it there, and fits everything else again.
+
+# %%
+wide = road.calibrate("cgarz-wide")
+for name, each in (("CGARZ", fit), ("The wide CGARZ", wide)):
+    say(f"{name} has ρ_f = {each.model.rho_f:.0f} veh/km, and covers {each.coverage:.0%}.")
+
+# %% [markdown]
+# The price is a shorter free branch, so that drivers now differ in some traffic that the paper
+# would call free. And to cover the points is not yet to predict them. `gsom validate STUDY
+# --extended` scores both models on records that neither has seen.
+
+# %% [markdown]
 # ## How sure are the parameters?
 #
 # Had we recorded other days, we would have found other parameters. How different? We cannot fetch
@@ -662,6 +691,8 @@ except gsom.GsomError as error:
 #   so $\tau$ must cover the scatter of free flow.
 # - On our road, Steps 2 and 3 as printed give curves that cross. Keeping them in order costs almost
 #   nothing.
+# - No curve of CGARZ dips below the chord from its threshold to the jam. A lower threshold covers
+#   more of the congested points.
 # - A bootstrap over days shows that the capacity is well determined, and the jam density is not.
 
 # %% [markdown] tags=["lesson"]

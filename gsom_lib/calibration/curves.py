@@ -67,7 +67,11 @@ def ordered_curves(first: Equilibrium, points: Points, betas: Array, tick: Tick)
         path = paths[sign]
         for i in indices:
             for _ in range(STEPS):
-                shape, arrived = _step(first, path[-1], points, float(betas[i]), sign)
+                step = partial(_step, first, path[-1], points, float(betas[i]), sign)
+                shape, arrived = step(MARGIN)
+                if shape is None and "rho_f" in first.shared:
+                    # Short of a sharp corner, CGARZ's curves all but coincide, and leave no margin.
+                    shape, arrived = step(0.0)
                 if shape is not None:
                     path.append(shape)
                 if arrived:
@@ -79,7 +83,7 @@ def ordered_curves(first: Equilibrium, points: Points, betas: Array, tick: Tick)
 
 
 def _step(
-    first: Equilibrium, shape: Array, points: Points, beta: float, sign: int
+    first: Equilibrium, shape: Array, points: Points, beta: float, sign: int, margin: float
 ) -> tuple[Array | None, bool]:
     """The next parameters, if any improve the fit, and whether this β needs no more steps."""
     grid = _densities_to_check(first)
@@ -91,7 +95,7 @@ def _step(
     weights = np.sqrt(np.where(residuals > 0, beta, 1 - beta))
     jacobian = (weights * points.rho)[:, None] * _speed_gradient(first, shape, scale, points.rho)
     lift = sign * _speed_gradient(first, shape, scale, grid)
-    G, h = _constraints(lift, least=(low - shape) / scale, most=(high - shape) / scale)
+    G, h = _constraints(lift, margin, least=(low - shape) / scale, most=(high - shape) / scale)
     move = _constrained_least_squares(jacobian, -weights * residuals, G, h)
 
     rise = (grid * (lift @ move)).max() / points.flow_scale
@@ -128,7 +132,7 @@ def _speed_gradient(first: Equilibrium, shape: Array, scale: Array, rho: Array) 
     return np.column_stack(differences) / (2 * NUDGE)
 
 
-def _constraints(lift: Array, least: Array, most: Array) -> tuple[Array, Array]:
+def _constraints(lift: Array, margin: float, least: Array, most: Array) -> tuple[Array, Array]:
     """G and h such that G x >= h keeps a move x outward everywhere, and from `least` to `most`.
 
     `lift @ x` is how far x moves the speed outward at each density.
@@ -136,7 +140,7 @@ def _constraints(lift: Array, least: Array, most: Array) -> tuple[Array, Array]:
     lengths = np.linalg.norm(lift, axis=1, keepdims=True)
     outward = lift / np.maximum(lengths, 1e-300)
     identity = np.eye(len(least))
-    G = np.vstack([outward - MARGIN * outward.mean(axis=0), identity, -identity])
+    G = np.vstack([outward - margin * outward.mean(axis=0), identity, -identity])
     h = np.concatenate([np.zeros(len(lift)), least, -most])
     return G, h
 

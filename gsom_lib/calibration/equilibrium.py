@@ -253,15 +253,20 @@ class _Problem:
         return float(np.square(self.residuals(x, points, self.tau)).sum())
 
 
-def collapsed_equilibrium(points: Points, settings: Settings, tick: Tick) -> Equilibrium:
+def collapsed_equilibrium(
+    points: Points, settings: Settings, tick: Tick, rho_f: float | None = None
+) -> Equilibrium:
     """CGARZ: the equilibrium and its companion curves together, with shrinkage in free flow.
 
     Shrinkage makes the objective jump whenever a point crosses rho_f or the edge of the band, so
     a gradient method stalls. It is used only with rho_f held and without the band, on a ladder of
     thresholds. Differential evolution, which needs no gradient, starts from the best of those.
+    A given `rho_f` is held throughout.
     """
     betas = floats([0.5, *settings.companions])
     ranges = _joint_ranges(points, settings)
+    if rho_f is not None:
+        ranges["rho_f"] = Range(rho_f, rho_f)
     problem = _Problem(betas, settings.tau or 0.0, ranges)
 
     ladder = _ladder(problem, points.thinned(SEARCH_POINTS), points.free_speed, tick)
@@ -307,7 +312,8 @@ def _ladder(problem: _Problem, points: Points, speed: float, tick: Tick) -> list
     rho = points.rho_scale
     smooth = partial(problem.residuals, points=points, tau=0.0)
     fits = []
-    for rho_f in np.linspace(0.03, 0.85, THRESHOLDS) * problem.ranges["rho_f"].high:
+    low, high = problem.ranges["rho_f"]
+    for rho_f in np.linspace(0.03, 0.85, THRESHOLDS) * high if low < high else [high]:
         start = _Joint(
             v_max=speed,
             droop=0.1 * rho_f / rho,

@@ -13,6 +13,7 @@ from ..errors import GsomError, warn
 
 FEWEST_POINTS = 50
 FEWEST_IN_A_PHASE = 10
+SLOW = 0.6  # of the free speed
 SLOWEST_FREE = 45.0  # km/h
 #: Densities and flows of any road lie well within these, and the search's arithmetic needs that.
 SMALLEST, LARGEST = 1e-6, 1e12
@@ -53,6 +54,13 @@ class Points:
     def free_speed(self) -> float:
         rho, flow = self.rho[self.light], self.flow[self.light]
         return float(rho @ flow / (rho @ rho))
+
+    @property
+    def congested(self) -> tuple[Array, Array]:
+        """The densities and flows of the points that are both dense and slow."""
+        dense = self.above(1.25 * self.rho_scale)
+        slow = dense.flow < SLOW * self.free_speed * dense.rho
+        return dense.rho[slow], dense.flow[slow]
 
     def usual_tau(self) -> float:
         """Three standard deviations of the free-flow scatter, but 0.2 % to 4 % of the top flow.
@@ -119,8 +127,7 @@ def require_both_phases(points: Points, free: str, congested: str) -> None:
             f"{0.5 * points.rho_scale:.0f} veh/km, half the density of the highest flows, so the "
             f"data cannot determine {free}. Add records from quiet hours."
         )
-    dense = points.above(1.25 * points.rho_scale)
-    slow = int((dense.flow < 0.6 * points.free_speed * dense.rho).sum())
+    slow = len(points.congested[0])
     if slow < FEWEST_IN_A_PHASE and points.free_speed < SLOWEST_FREE:
         raise Undetermined(
             f"no free flow: even the lightest traffic moves at only {points.free_speed:.0f} km/h, "
@@ -129,6 +136,6 @@ def require_both_phases(points: Points, free: str, congested: str) -> None:
     if slow < FEWEST_IN_A_PHASE:
         raise Undetermined(
             f"no congestion: only {slow} of {len(points):,} points are both dense and below "
-            f"{0.6 * points.free_speed:.0f} km/h, so the data cannot determine {congested}. "
+            f"{SLOW * points.free_speed:.0f} km/h, so the data cannot determine {congested}. "
             "Add records of jams."
         )

@@ -16,6 +16,7 @@ from ..models.curve import Curve
 from ..models.family import Family
 from ..models.parameters import Linear, Parameter, Polynomial
 from ..models.storage import MODELS
+from .coverage import POOR, coverage, wide_equilibrium
 from .curves import free_curves, ordered_curves
 from .equilibrium import (
     Equilibrium,
@@ -49,8 +50,11 @@ class Recipe(NamedTuple):
 _SMOOTH = Recipe(
     smooth_equilibrium, "the empty-road speed (alpha, lam, p)", "rho_max, alpha, lam or p"
 )
+_COLLAPSED = Recipe(collapsed_equilibrium, "v_max, rho_f or rho_tilde_max", "rho_max, sigma or mu")
+WIDE = "cgarz-wide"
 RECIPES = {
-    "cgarz": Recipe(collapsed_equilibrium, "v_max, rho_f or rho_tilde_max", "rho_max, sigma or mu"),
+    "cgarz": _COLLAPSED,
+    WIDE: _COLLAPSED._replace(search=wide_equilibrium),
     "garz": _SMOOTH,
     "arz": _SMOOTH,
     "lwr": _SMOOTH,
@@ -82,7 +86,8 @@ class Calibration:
     fit and of the model's `final` curve. `cost` is how much the final curves raise the summed
     cost, as a share. `undetermined` names parameters that ended on a limit of the search, and
     `violations` says where the model breaks the paper's conditions. `companions` are the other
-    curves of CGARZ's Step 1, each with its flow `Q(rho)`.
+    curves of CGARZ's Step 1, each with its flow `Q(rho)`. `coverage` is the share of the congested
+    points that lie between the family's lowest and highest curves; for LWR it is NaN.
     """
 
     model: Family
@@ -93,6 +98,7 @@ class Calibration:
     undetermined: tuple[str, ...]
     violations: tuple[str, ...]
     companions: tuple[Curve, ...]
+    coverage: float = np.nan
 
     def __repr__(self) -> str:
         model = self.model
@@ -107,6 +113,8 @@ class Calibration:
         if len(self.curves):
             lines.append(f"Steps 2 and 3: w from {model.w_min:.4g} to {model.w_max:.4g}")
             lines.append(f"  weighted squares {self.cost:+.2%} beside a free fit for each beta")
+        if not np.isnan(self.coverage):
+            lines.append(f"The family covers {self.coverage:.0%} of the congested points.")
         if self.undetermined:
             lines.append(f"Not determined by the data: {', '.join(self.undetermined)}")
         lines += [f"Violation: {text}" for text in self.violations]
@@ -119,6 +127,8 @@ def calibrate(
     records: pd.DataFrame, model: str = "cgarz", *, progress: bool = False, **settings: Any
 ) -> Calibration:
     """Fit `cgarz`, `garz`, `arz`, `lwr` or `pt` to the columns `density` and `flow`.
+
+    `cgarz-wide` is CGARZ with a rho_f low enough for its curves to reach the congested points.
 
     The settings are `tau` (veh/h), `companions`, `curves`, `beta_min`, `beta_max`, `degree`,
     `as_printed`, `rho_max` and `seed`. By default the curves are kept from crossing, so the model
@@ -147,8 +157,15 @@ def calibrate(
             curves = pd.DataFrame()
         else:
             announce("Steps 2 and 3")
-            family, curves = _family(model, first, points, chosen, tick)
-    return _report(family, curves, first, points, chosen)
+            family, curves = _family(model.removesuffix("-wide"), first, points, chosen, tick)
+    fit = _report(family, curves, first, points, chosen)
+    if fit.coverage < POOR:
+        advice = f" {WIDE} lowers rho_f to reach more of them." * (model == "cgarz")
+        warn(
+            f"{model} covers less than {POOR:.0%} of the congested points; in a test, such records "
+            f"are projected onto its curves.{advice}"
+        )
+    return fit
 
 
 def step_one(
@@ -170,7 +187,7 @@ def step_one(
         )
     if chosen.rho_max is not None and chosen.rho_max > LARGEST:
         raise GsomError(f"rho_max = {chosen.rho_max:g} veh/km is too high for any road")
-    if chosen.tau is None and model == "cgarz":
+    if chosen.tau is None and model in ("cgarz", WIDE):
         chosen = replace(chosen, tau=points.usual_tau())
     first = recipe.search(points, chosen, tick)
     if "rho_max" in first.at_limit:
@@ -319,4 +336,5 @@ def _report(
         undetermined=undetermined,
         violations=violations,
         companions=tuple(first.curve(*shape) for shape in first.companions),
+        coverage=coverage(model, points),
     )

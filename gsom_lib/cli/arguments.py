@@ -99,7 +99,7 @@ def _add_model_commands(command: NewCommand) -> None:
 def _add_data_commands(command: NewCommand) -> None:
     calibrate = command("calibrate", "fit a model to detector records")
     calibrate.add_argument("study", metavar="STUDY_OR_FILE", help="a study, or a detector file")
-    calibrate.add_argument("--model", default="cgarz", help="cgarz (default), garz, arz, lwr or pt")
+    calibrate.add_argument("--model", default="cgarz", help="cgarz, cgarz-wide, garz, arz, lwr, pt")
     calibrate.add_argument("--out", type=Path, required=True, metavar="F.json", help="the model")
     for name, how in commands.SETTINGS.items():
         calibrate.add_argument("--" + name.replace("_", "-"), **how)

@@ -11,6 +11,7 @@ COLOURS = {
     "pt": "#D55E00",
     "interpolation": "#777777",
     "cgarz-fitted": "#000000",
+    "cgarz-wide": "#003F63",
     "ridge": "#56B4E9",
     "asm": "#B8A800",
 }
@@ -31,7 +32,12 @@ def colour(model: str) -> str:
 
 def label(model: str) -> str:
     """A model's name as the book prints it."""
-    words = {"interpolation": model, "ridge": model, "cgarz-fitted": "CGARZ, fitted"}
+    words = {
+        "interpolation": model,
+        "ridge": model,
+        "cgarz-fitted": "CGARZ, fitted",
+        "cgarz-wide": "CGARZ, wide",
+    }
     return words.get(model, model.upper() if model in COLOURS else model)
 
 

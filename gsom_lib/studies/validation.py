@@ -8,6 +8,8 @@ from typing import Any, TypeVar
 
 import pandas as pd
 
+from ..calibration.points import Undetermined
+from ..calibration.procedure import WIDE
 from ..errors import GsomError, require_kind, warn
 from ..prediction.case import Case
 from ..prediction.fitted import FittedCGARZ
@@ -44,8 +46,9 @@ def validate(
 
     The cases are those of the `"fields"` test and the scored days of the `"detectors"` test;
     `test` picks one of the two. `predictors`, by name, take the place of the models and the
-    baseline. `extended` adds `cgarz-fitted`, `ridge` and `asm`. Whatever learns is fitted to the
-    study's `training_cases`, which never overlap the case that is scored.
+    baseline. `extended` adds `cgarz-fitted`, `ridge` and `asm`, and `cgarz-wide` where the study
+    calibrates. Whatever learns is fitted to the study's `training_cases`, which never overlap the
+    case that is scored.
 
     Columns: `case`, `model`, `density_error` (veh/km per lane),
     `speed_error` (km/h), `test`, and how many `measurements` fed the run and were `projected`.
@@ -61,7 +64,9 @@ def validate(
     rows = []
     for name in tests:
         chosen = _models(study, name, cases[name], progress) if predictors is None else predictors
-        chosen = {**chosen, **(LEARNERS if extended else {})}
+        if extended:
+            wide = _wide(study, name, progress) if predictors is None else {}
+            chosen = {**chosen, **wide, **LEARNERS}
         for (case, model), result in _scores(study, cases[name], chosen).items():
             if isinstance(result, Exception):
                 failed[f"{case}, {model}"] = result
@@ -111,6 +116,17 @@ def _models(study: Study, test: str, cases: list[Case], progress: bool) -> dict[
             warn_if_fitted_on(name, models[name], middle, days, window)
     predictors = {name: study.predictor(model, test) for name, model in models.items()}
     return {**predictors, BASELINE: Interpolation()}
+
+
+def _wide(study: Study, test: str, progress: bool) -> dict[str, Predictor]:
+    """Beside a CGARZ that the study has calibrated, the one that covers more of the jams."""
+    if study.models.published or study.models.files or "cgarz" not in study.families():
+        return {}
+    try:
+        return {WIDE: study.predictor(study.calibrate(WIDE, progress).model, test)}
+    except Undetermined as reason:
+        warn(f"{WIDE} is left out: {reason}")
+        return {}
 
 
 def _scores(

@@ -44,8 +44,17 @@ def test_without_free_flow_the_published_models_are_a_way_on():
     jams = gsom.synthetic_detectors().query("speed < 40")
     table = jams.drop(columns="speed").rename(columns={"flow": "q_vph", "density": "k_veh_km"})
     study = gsom.load_study("demo", detectors={"format": "table", "files": [table]})
-    with pytest.raises(gsom.GsomError, match='no free flow.*published = "A.2"'):
+    with pytest.raises(gsom.GsomError, match=r'no free flow.*published = "A.2"'):
         study.families()
+
+
+def test_extended_scores_the_wide_family(monkeypatch):
+    monkeypatch.setattr("gsom_lib.studies.validation.LEARNERS", {})
+    study = gsom.load_study("demo", calibration={"curves": 4}, validation={"dx": 40})
+    table = gsom.validate(study, "detectors", extended=True).set_index(["model", "case"])
+    wide = study.predictor(study.calibrate("cgarz-wide").model, "detectors")
+    case = study.cases("detectors")[0]
+    assert table.speed_error["cgarz-wide", case.name] == gsom.score(wide, case).speed_error
 
 
 def errors(line, model):
