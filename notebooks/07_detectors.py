@@ -422,8 +422,9 @@ if second_study:
 
 # %% [markdown] tags=["defaults-only"]
 # The order changes again, and differs between the two errors. The line has the lowest density
-# error, and PT the lowest speed error. One day gives no interval, so this is only an anecdote, and
-# the note above says that PT's highest curve is not even determined by these data. But look at the
+# error, and PT the lowest speed error. One day gives no interval, so this is only an anecdote. The
+# notes above say that PT's highest curve is not even determined by these data, and that CGARZ's
+# family has the poor coverage that [chapter 5](05_calibration.ipynb) warned of. But look at the
 # sizes, here and on Prague. The gaps between the models are smaller than the error that they all
 # make. The choice among these five matters less than what all of them lack.
 #

@@ -11,6 +11,10 @@ from ..arrays import Array
 from ..errors import GsomError, require_positive
 from .tables.containers import Frame
 
+#: With no vehicle counted, traffic stands if it is denser than this (veh/km). Less may be a single
+#: vehicle that is counted in the next interval.
+STANDING_DENSITY = 8.0
+
 
 @dataclass(frozen=True, kw_only=True)
 class Station:
@@ -142,7 +146,8 @@ def add_streams(
             mean = np.where(known, flow / densities, 0).sum(axis=-1) / known.sum(axis=-1)
             summed = np.where(total > 0, total / mean, summed)
         summed = np.where(np.isnan(total), np.nan, summed)
-        return total, np.where(summed > 0, total / summed, np.nan), summed
+        has_speed = (total > 0) | (summed > STANDING_DENSITY)
+        return total, np.where(has_speed, total / summed, np.nan), summed
 
 
 def station_records(

@@ -21,7 +21,7 @@ from .agencies.rtmc import read_rtmc
 from .agencies.rtmc_files import TYPES, VEHICLE_LOG
 from .agencies.sumo import read_sumo
 from .detectors import Detectors, Reading, usual_interval
-from .plausibility import check_records
+from .plausibility import check_records, warn_of_gaps
 from .synthetic import STATIONS, synthetic_detectors
 from .tables.columns import find_columns
 from .tables.containers import Frame, Source, as_source, describe, head
@@ -171,6 +171,8 @@ def read_source(paths: Sequence[Source], options: Detectors) -> Reading:
     reading = replace(_select(known.read(paths, options), options), format=name)
     if name != "synthetic":
         source = describe(paths) if paths else name
+        if known.is_table:  # in the other formats, a missing value is no sign of a misreading
+            warn_of_gaps(reading, source)
         check_records(reading, source, options.lanes if name == "table" else None)
     return reading
 

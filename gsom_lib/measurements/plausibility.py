@@ -19,6 +19,18 @@ def check_speeds(speed: pd.Series, source: object, detectors: bool = True) -> No
         warn(f"{source}: speeds reach only {top:.0f} km/h. Is the unit m/s?")
 
 
+def warn_of_gaps(reading: Reading, source: object) -> None:
+    """Those that no fault explains."""
+    records, details = reading.records, reading.details
+    assert details is not None
+    if lacking := (records["density"].isna() & details["fault"].isna()).sum():
+        only_occupancy = not (records["speed"] > 0).any() and "occupancy" in reading.units
+        warn(
+            f"{source}: {lacking:,} of {len(records):,} station records are gaps, because a value "
+            "is missing" + ". Without speeds, give the vehicle_length" * only_occupancy
+        )
+
+
 def check_records(reading: Reading, source: object, lanes: int | None) -> None:
     records = reading.records
     check_speeds(records["speed"], source)

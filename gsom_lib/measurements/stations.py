@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from ..errors import GsomError, warn
+from ..errors import GsomError
 from .detectors import Detectors, Lanes, Reading, station_records
 from .health.check import FAULTS, check_health, spell_table, warn_of_faults
 from .health.spells import STANDSTILL, Finding
@@ -49,12 +49,6 @@ def add_lanes(
 
     wanted, spells = options.wants(records["time"]), spell_table(findings)
     warn_of_faults(spells, details["fault"][wanted].value_counts(), options, source)
-    if lacking := (records["density"].isna() & details["fault"].isna() & wanted).sum():
-        no_speeds = not (records["speed"] > 0).any() and stations[0].senses_standing
-        warn(
-            f"{source}: {lacking:,} of {wanted.sum():,} station records are gaps, because a value "
-            "is missing" + ". Without speeds, give the vehicle_length" * no_speeds
-        )
     lanes = {each.station: len(each.names) for each in stations if each.names}
     return Reading(records, units, {}, lanes, vehicles, rows, details=details, faults=spells)
 

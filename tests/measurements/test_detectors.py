@@ -16,6 +16,12 @@ def test_flows_and_densities_add_over_lanes():
     assert records.speed.values == approx([2000 / 60, 60, np.nan, np.nan, np.nan], nan_ok=True)
 
 
+def test_standing_traffic_has_the_speed_zero_but_a_vehicle_astride_two_intervals_has_none():
+    nothing, density = np.zeros((2, 1)), np.array([[140.0], [1.0]])
+    records = station_records(pd.date_range("2020", periods=2), "a", nothing, nothing, density)
+    assert records.speed.values == approx([0, np.nan], nan_ok=True)
+
+
 def test_a_real_day_in_prague(real):
     records = read_source([real("prague/sokp-0187-20121001.mat")], Detectors()).records
     assert records.flow.sum() / 60 == 39_576

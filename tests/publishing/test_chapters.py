@@ -30,6 +30,7 @@ def test_the_stored_chapter_is_its_source_run_cleanly(name):
     assert CHAPTERS[name].defaults()
     for cell in stored.cells:
         assert not any(output.get("name") == "stderr" for output in cell.get("outputs", ()))
+    assert not re.search(r"\s/\w+/\w+/", said(stored).replace("\\", ""))  # a path on this machine
 
 
 @pytest.mark.parametrize("name", CHAPTERS)

@@ -22,6 +22,6 @@ def _table(path: Path) -> Frame:
     try:
         with np.load(path, allow_pickle=False) as archive:
             rows = np.block([[archive[f"X_{part}"], archive[f"Y_{part}"]] for part in PARTS])
-        return Frame(pd.DataFrame(rows, columns=COLUMNS), name=str(path))
+        return Frame(pd.DataFrame(rows, columns=COLUMNS), name=path.name)
     except (*DAMAGE, KeyError, TypeError, ValueError) as error:
         raise GsomError(f"{path} is not the archive of I-15 ({error})") from error

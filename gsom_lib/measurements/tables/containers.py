@@ -64,7 +64,10 @@ def as_frames(source: Source, rows: int) -> Iterator[pd.DataFrame] | None:
 
 
 def describe(paths: Sequence[Source]) -> str:
-    return str(paths[0]) + (f" and {len(paths) - 1} more" if len(paths) > 1 else "")
+    """Without the folders of a full path, since it may end up in a report or a chapter."""
+    first = paths[0]
+    name = first.name if isinstance(first, Path) and first.is_absolute() else str(first)
+    return name + (f" and {len(paths) - 1} more" if len(paths) > 1 else "")
 
 
 def stem(path: Path) -> str:

@@ -8,7 +8,7 @@ import pandas as pd
 
 from ...arrays import Array
 from ...errors import GsomError, unknown, warn
-from ..detectors import Detectors, Lanes, Reading, add_streams
+from ..detectors import STANDING_DENSITY, Detectors, Lanes, Reading, add_streams
 from ..stations import add_lanes
 from . import grid
 from .clashes import report_clashes
@@ -17,7 +17,6 @@ from .rows import paired, renamed
 VALUES = ("flow", "count", "speed", "density", "occupancy", "flagged", "seconds", "duration")
 #: With no vehicle counted, a loop that is occupied for more than this share is not empty.
 STANDING = 0.05
-STANDING_DENSITY = 8.0  # veh/km, which is about the same
 _SENSING = {"occupancy", "density"}
 MOST_STREAMS = 200  # lanes times classes, at one station
 
