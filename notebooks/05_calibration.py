@@ -599,10 +599,10 @@ show(
 # %% [markdown]
 # ## A family that reaches the jams
 #
-# We can put a number on this. Call a point congested if it is a quarter denser than the points of
-# highest flow, and moves at less than 60% of the free speed. A family's **coverage** is the share
-# of those points that lie between its lowest and its highest curve. Every calibration reports it,
-# and warns if it is below 75%.
+# How much of the congestion lies inside a family? Call a point congested if it is a quarter denser
+# than the points of highest flow, and moves at less than 60% of the free speed. A family's
+# **coverage** is the share of those points that lie between its lowest and its highest curve. Every
+# calibration reports it, and warns if it is below 75%.
 #
 # To widen CGARZ's family we must lower its floor, the chord from $(\rho_f, Q(\rho_f))$ to
 # $(\rho_{\max}, 0)$. Take a road with $\rho_{\max} = 200$ veh/km, on which free flow moves at 100
