@@ -210,8 +210,7 @@ def _require_data(
             ".traffic files, or set `server` and `dates` and leave GSOM_OFFLINE unset."
         )
     if lost:
-        more = f"; and {len(lost) - 3} more" * (len(lost) > 3)
-        warn(f"{len(lost)} files are lost, and count as missing: {'; '.join(lost[:3])}{more}")
+        warn(f"{len(lost)} files are lost, and count as missing: {_some(lost, most=3)}")
 
 
 def _lanes_in_use(
@@ -254,5 +253,6 @@ def _lanes_in_use(
     return kept
 
 
-def _some(lanes: list[str]) -> str:
-    return "; ".join(lanes[:8]) + f"; and {len(lanes) - 8} more" * (len(lanes) > 8)
+def _some(names: list[str], most: int = 8) -> str:
+    left_out = len(names) - most
+    return "; ".join(names[:most]) + f"; and {left_out} more" * (left_out > 0)

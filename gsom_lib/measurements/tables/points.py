@@ -24,7 +24,8 @@ def read_points(path: Source, options: Detectors) -> tuple[pd.DataFrame, str]:
     if plan.tells("lane") or plan.tells("class"):
         warn(f"{path} has no time by which to add up its lanes or classes, so each is a point")
     require_vehicle_length([plan], options)
-    options = replace(options, lanes=options.lanes or 1)  # points per lane give a model of one
+    road_lanes = options.lanes or 1  # points per lane give a model of one
+    options = replace(options, lanes=road_lanes)
     file = read_rows(plan, options, "all")
     rows = file.rows
     if "count" in rows:
@@ -41,7 +42,7 @@ def read_points(path: Source, options: Detectors) -> tuple[pd.DataFrame, str]:
     flow, speed, density, occupancy = (each.where(each >= 0) for _, each in measured.items())
     density = density.fillna((flow / speed).replace(np.inf, np.nan))
     if options.vehicle_length:
-        lanes = 1 if plan.tells("lane") else options.lanes or 1
+        lanes = 1 if plan.tells("lane") else road_lanes
         density = density.fillna(occupancy * 1000 / options.vehicle_length * lanes)
     flow = flow.fillna(density * speed)
     points = {"flow": flow, "speed": flow / density, "density": density}

@@ -70,9 +70,9 @@ def whole_ids(rows: pd.DataFrame) -> pd.DataFrame:
     return rows
 
 
-def paired(first: pd.Series, second: pd.Series, missing: str = "?") -> pd.Categorical:
-    """The two texts of each row, with a space between them."""
-    lefts, rights = ([missing, *column.cat.categories] for column in (first, second))
+def paired(first: pd.Series, second: pd.Series) -> pd.Categorical:
+    """The two texts of each row, with a space between them. A missing one is "?"."""
+    lefts, rights = (["?", *column.cat.categories] for column in (first, second))
     left, right = (column.cat.codes.to_numpy(np.int64) + 1 for column in (first, second))
     codes, pairs = pd.factorize(left * len(rights) + right)
     lefts_of_pairs, rights_of_pairs = np.divmod(pairs, len(rights))
