@@ -28,6 +28,11 @@ DEFAULTS_ONLY = "defaults-only"
 #: Marks cells that only teach. A report on a user's road leaves them out.
 LESSON = "lesson"
 EXERCISE, SOLUTION, EXPLORER = "exercise", "solution", "explorer"
+#: Marks cells that only keep values for the ledger. No reader sees them.
+LEDGER = "ledger"
+#: The parts of a computer exercise: its numbers, other sets of them, the code that a student starts
+#: from, and the self-check. Of the rest of its chapter, it needs only the cells of the groundwork.
+GIVEN, VARIANTS, STARTER, CHECK, GROUNDWORK = "given", "variants", "starter", "check", "groundwork"
 #: These pages read what the others have stored. The numbers of their files are not printed.
 CLOSING = ("ledger", "results")
 PACKAGES = ("gsom_lib", "numpy", "scipy", "numba", "pandas", "xarray", "matplotlib")
@@ -66,6 +71,12 @@ class Chapter:
     def notebook(self) -> NotebookNode:
         return jupytext.read(self.source)
 
+    def for_the_book(self) -> NotebookNode:
+        """Without the cells that only a course has."""
+        notebook = self.notebook()
+        notebook.cells = without(notebook, VARIANTS, STARTER)
+        return notebook
+
     def defaults(self) -> dict[str, Any]:
         """The assignments in the parameters cell."""
         cells = [c for c in self.notebook().cells if "parameters" in c.metadata.get("tags", ())]
@@ -99,7 +110,7 @@ class Chapter:
     def execute(
         self, changes: Mapping[str, Any] | None = None, lessons: bool = True
     ) -> NotebookNode:
-        notebook = self.notebook()
+        notebook = self.for_the_book()
         if not lessons:
             notebook.cells = without(notebook, LESSON)
         if changes:
@@ -216,6 +227,8 @@ def _reproducible(notebook: NotebookNode, name: str) -> NotebookNode:
         if SOLUTION in (tags or ()) and cell.cell_type == "code":
             prompts = {"code_prompt_show": "Solution", "code_prompt_hide": "Solution"}
             cell.metadata = {"tags": [*tags, "hide-cell"], "mystnb": prompts}
+        if {LEDGER, CHECK} & set(tags or ()):
+            cell.metadata = {"tags": [*tags, "remove-cell"]}
         outputs: list[NotebookNode] = []
         for output in cell.get("outputs", ()):
             if alt := output.get("metadata", {}).get("alt"):

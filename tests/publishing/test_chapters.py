@@ -26,7 +26,8 @@ def said(notebook):
 @pytest.mark.parametrize("name", CHAPTERS)
 def test_the_stored_chapter_is_its_source_run_cleanly(name):
     stored = nbformat.read(CHAPTERS[name].stored, 4)
-    assert [c.source for c in stored.cells] == [c.source for c in CHAPTERS[name].notebook().cells]
+    source = CHAPTERS[name].for_the_book()
+    assert [cell.source for cell in stored.cells] == [cell.source for cell in source.cells]
     assert CHAPTERS[name].defaults()
     for cell in stored.cells:
         assert not any(output.get("name") == "stderr" for output in cell.get("outputs", ()))
