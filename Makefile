@@ -1,10 +1,14 @@
 PYTHON ?= python3
 BIN := .venv/bin
+FLAGS :=
 
-.PHONY: book test lint clean
+.PHONY: book lab test lint clean
 
 book: .venv/ready
-	$(BIN)/gsom book
+	$(BIN)/gsom book $(FLAGS)
+
+lab: .venv/ready
+	$(BIN)/jupyter lab --config=.lab/config.py $(FLAGS)
 
 test: .venv/ready
 	$(BIN)/python -m pytest -n 2

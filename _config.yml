@@ -2,7 +2,7 @@ title: Second-Order Traffic Flow
 author: the gsom_lib contributors
 copyright: "2026"
 only_build_toc_files: true
-exclude_patterns: [.venv, .git, .*_cache, _build, dist, notebooks, tests, gsom_lib, data]
+exclude_patterns: [.venv, .git, .*_cache, _build, dist, notebooks, tests, gsom_lib, data, book/slides]
 
 execute:
   execute_notebooks: "off"  # `gsom book` has run the chapters already
@@ -25,6 +25,7 @@ sphinx:
   local_extensions:
     offline: book/_ext
     mentions: book/_ext
+    running: book/_ext
   config:
     nb_render_markdown_format: myst
     myst_heading_anchors: 3

@@ -6,10 +6,12 @@ from pathlib import Path
 
 from .errors import GsomError
 
-_PACKAGE = Path(__file__).resolve().parent
+LIBRARY = Path(__file__).resolve().parent
 # A wheel carries a copy of what a checkout keeps beside the package.
-ROOT = _PACKAGE / "_bundle" if (_PACKAGE / "_bundle").is_dir() else _PACKAGE.parent
+ROOT = LIBRARY / "_bundle" if (LIBRARY / "_bundle").is_dir() else LIBRARY.parent
 DATA = ROOT / "data"
+#: What `write_atomically` leaves behind if its process is killed.
+PARTIAL_FILES = ".*.part"
 
 
 def _as_path(path: str | Path) -> Path:

@@ -11,7 +11,7 @@ from ..errors import GsomError, GsomWarning
 from .arguments import parser
 from .stopping import Stopped, stoppable
 
-_BOOK_TOOLS = {"jupytext", "nbformat", "papermill", "matplotlib", "IPython"}
+_BOOK_TOOLS = {"filelock", "jupytext", "nbformat", "papermill", "matplotlib", "IPython"}
 
 
 def main(argv: Sequence[str] | None = None) -> int:

@@ -58,11 +58,12 @@ def parser() -> argparse.ArgumentParser:
 
 
 def _add_book_commands(command: NewCommand) -> None:
-    book = command("book", "run the chapters and build the site in _build/html")
+    book = command("book", "run the chapters that have changed, and build the site in _build/html")
     book.add_argument(
         "folder", nargs="?", type=Path, help="where to put a copy; default: this one, or gsom-book"
     )
     book.add_argument("--stored", action="store_true", help="use the stored results; run nothing")
+    book.add_argument("--force", action="store_true", help="do again even what is up to date")
 
     run = command("run", "run one chapter, to a notebook and a page of its own")
     run.add_argument("chapter", help="a chapter's name, such as ngsim, or the path of its source")
@@ -73,8 +74,12 @@ def _add_book_commands(command: NewCommand) -> None:
         "--out", type=Path, default=Path("_build/runs"), metavar="DIR", help="default: _build/runs"
     )
 
-    course = command("course", "write notebooks for students, and the solutions separately")
+    course = command("course", "write notebooks for students, their solutions, and slides")
     course.add_argument("folder", type=Path, metavar="DIR")
+    course.add_argument("--seed", type=int, metavar="N", help="other numbers, for marked work")
+    course.add_argument(
+        "--chapters", nargs="+", default=[], metavar="CHAPTER", help="only these, such as 1 A ngsim"
+    )
 
 
 def _add_model_commands(command: NewCommand) -> None:

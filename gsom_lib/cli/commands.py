@@ -115,10 +115,11 @@ def validate(arguments: argparse.Namespace) -> int:
 
 def book(arguments: argparse.Namespace) -> None:
     from ..publishing.chapters import book_folder
-    from ..publishing.site import build_book, lay_out
+    from ..publishing.layout import lay_out
+    from ..publishing.site import build_book
 
     folder = lay_out(arguments.folder or book_folder() or Path("gsom-book"))
-    print(build_book(folder, execute=not arguments.stored))
+    print(build_book(folder, execute=not arguments.stored, force=arguments.force))
 
 
 def run(arguments: argparse.Namespace) -> None:
@@ -198,4 +199,4 @@ def simulate(arguments: argparse.Namespace) -> None:
 def course(arguments: argparse.Namespace) -> None:
     from ..publishing.course import write_course
 
-    print(*write_course(arguments.folder), sep="\n")
+    print(*write_course(arguments.folder, arguments.seed, arguments.chapters), sep="\n")

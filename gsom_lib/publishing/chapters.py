@@ -1,27 +1,22 @@
 """Find a chapter, check its parameters and execute it."""
 
 import ast
-import logging
-import os
 import platform
 import re
-import threading
-from collections.abc import Callable, Mapping
-from concurrent.futures import Future
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import partial
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
 import jupytext
 import nbformat
-import papermill
 from nbformat import NotebookNode
 
-from ..errors import GsomError, MissingData, unknown
+from ..errors import GsomError, unknown
 from ..files import ROOT
 from . import STRICT
+from .kernels import run_notebook
 
 #: Marks cells that discuss the book's own results. A run with other parameters leaves them out.
 DEFAULTS_ONLY = "defaults-only"
@@ -36,7 +31,6 @@ GIVEN, VARIANTS, STARTER, CHECK, GROUNDWORK = "given", "variants", "starter", "c
 #: These pages read what the others have stored. The numbers of their files are not printed.
 CLOSING = ("ledger", "results")
 PACKAGES = ("gsom_lib", "numpy", "scipy", "numba", "pandas", "xarray", "matplotlib")
-Result = TypeVar("Result")
 
 
 def is_book(folder: Path) -> bool:
@@ -51,6 +45,9 @@ def book_folder() -> Path | None:
 @dataclass(frozen=True)
 class Chapter:
     source: Path
+
+    def __str__(self) -> str:
+        return self.source.name
 
     @property
     def name(self) -> str:
@@ -71,21 +68,42 @@ class Chapter:
     def notebook(self) -> NotebookNode:
         return jupytext.read(self.source)
 
+    def title(self) -> str:
+        prose = "\n".join(c.source for c in self.notebook().cells if c.cell_type == "markdown")
+        heading = re.search(r"^# (.+)", prose, re.MULTILINE)
+        return heading[1] if heading else self.name
+
     def for_the_book(self) -> NotebookNode:
         """Without the cells that only a course has."""
         notebook = self.notebook()
         notebook.cells = without(notebook, VARIANTS, STARTER)
         return notebook
 
+    def as_stored(self) -> NotebookNode | None:
+        """None if it has never been run, or if its file is no longer a notebook."""
+        try:
+            return nbformat.read(self.stored, 4)
+        except (FileNotFoundError, ValueError, AttributeError, nbformat.ValidationError):
+            return None
+
+    def with_stored_results(self) -> NotebookNode | None:
+        """Today's prose with the stored outputs, or None if those are of other code."""
+        notebook, stored = self.for_the_book(), self.as_stored()
+        if stored is None or code_of(notebook) != code_of(stored):
+            return None
+        for cell, done in zip(code_cells(notebook), code_cells(stored), strict=True):
+            cell.outputs, cell.execution_count = done.outputs, done.execution_count
+        return _reproducible(notebook, self.name, stored.metadata.get("versions", {}))
+
+    def studies(self) -> list[str]:
+        """Those that its parameters name."""
+        texts = {name: value for name, value in self.defaults().items() if isinstance(value, str)}
+        single = [value for name, value in texts.items() if name.endswith("study") and value]
+        return [*single, *texts.get("studies", "").split()]
+
     def defaults(self) -> dict[str, Any]:
         """The assignments in the parameters cell."""
-        cells = [c for c in self.notebook().cells if "parameters" in c.metadata.get("tags", ())]
-        return {
-            ast.unparse(line.targets[0]): ast.literal_eval(line.value)
-            for cell in cells
-            for line in ast.parse(cell.source).body
-            if isinstance(line, ast.Assign)
-        }
+        return literals(code_cells(self.notebook(), "parameters"))
 
     def changes(self, given: Mapping[str, str]) -> dict[str, Any]:
         """Parameters from the command line, in the types of their defaults, that differ."""
@@ -97,7 +115,7 @@ class Chapter:
 
     def summary(self) -> dict[str, Any]:
         """Of the stored chapter: its file's name, its packages' versions, and what it recorded."""
-        metadata = nbformat.read(self.stored, 4).metadata if self.stored.is_file() else {}
+        metadata = stored.metadata if (stored := self.as_stored()) else {}
         kept = {}
         for output in stored_outputs(self):
             kept.update(output.get("metadata", {}).get("recorded", {}))
@@ -108,54 +126,27 @@ class Chapter:
         }
 
     def execute(
-        self, changes: Mapping[str, Any] | None = None, lessons: bool = True
+        self,
+        changes: Mapping[str, Any] | None = None,
+        lessons: bool = True,
+        *,
+        folder: Path | None = None,
+        startup: Sequence[str] = (),
     ) -> NotebookNode:
+        """Run it in `folder`, or else in the current one. Missing data is an error."""
         notebook = self.for_the_book()
         if not lessons:
             notebook.cells = without(notebook, LESSON)
         if changes:
             notebook.cells = without(notebook, DEFAULTS_ONLY, EXERCISE, SOLUTION, EXPLORER)
-        os.environ[STRICT] = "1"  # the kernel inherits it
-        logging.getLogger("papermill").setLevel(logging.ERROR)
-        logging.getLogger("papermill.translators").setLevel(logging.ERROR)
-        try:
-            done = _run_in_a_kernel(notebook, dict(changes or {}))
-        except papermill.PapermillExecutionError as error:
-            for kind in (MissingData, GsomError):
-                if error.ename == kind.__name__:
-                    raise kind(error.evalue) from error
-            raise GsomError(
-                f"the chapter {self.name} stopped with {error.ename}: {error.evalue}\n"
-                f"in the cell that begins: {error.source.splitlines()[0]}"
-            ) from error
-        return _reproducible(done, self.name)
+        strictly = f"__import__('os').environ[{STRICT!r}] = '1'"
+        done = run_notebook(notebook, self.name, changes, folder, [strictly, *startup])
+        return _reproducible(done, self.name, versions())
 
 
-def _run_in_a_kernel(notebook: NotebookNode, parameters: dict[str, Any]) -> NotebookNode:
-    # In the main thread papermill would take the signals over, and wait for the cell to end.
-    run = partial(
-        papermill.execute_notebook,
-        notebook,
-        None,
-        parameters=parameters,
-        progress_bar=False,
-        extra_arguments=["--log-level=CRITICAL"],
-    )
-    return in_background(run).result()
-
-
-def in_background(work: Callable[[], Result]) -> Future[Result]:
-    """Do it in a thread that, unlike those of an executor, never delays the end of the program."""
-    future: Future[Result] = Future()
-
-    def run() -> None:
-        try:
-            future.set_result(work())
-        except BaseException as error:
-            future.set_exception(error)
-
-    threading.Thread(target=run, daemon=True).start()
-    return future
+def versions() -> dict[str, str]:
+    """Of what the results depend on."""
+    return {"Python": platform.python_version()} | {name: version(name) for name in PACKAGES}
 
 
 def all_chapters(folder: Path | None = None) -> list[Chapter]:
@@ -181,13 +172,37 @@ def find_chapter(name: str) -> Chapter:
     raise unknown("chapter", name, [chapter.name for chapter in chapters])
 
 
+def tags_of(cell: NotebookNode) -> set[str]:
+    return set(cell.metadata.get("tags", ()))
+
+
 def without(notebook: NotebookNode, *tags: str) -> list[NotebookNode]:
-    return [cell for cell in notebook.cells if not set(tags) & set(cell.metadata.get("tags", ()))]
+    return [cell for cell in notebook.cells if tags_of(cell).isdisjoint(tags)]
+
+
+def code_cells(notebook: NotebookNode, *tags: str) -> list[NotebookNode]:
+    """Those that have all of these tags."""
+    code = [cell for cell in notebook.cells if cell.cell_type == "code"]
+    return [cell for cell in code if tags_of(cell).issuperset(tags)]
+
+
+def code_of(notebook: NotebookNode) -> list[str]:
+    return [cell.source for cell in code_cells(notebook)]
+
+
+def literals(cells: Iterable[NotebookNode]) -> dict[str, Any]:
+    """What these cells assign, by name. Nothing is run."""
+    return {
+        ast.unparse(line.targets[0]): ast.literal_eval(line.value)
+        for cell in cells
+        for line in ast.parse(cell.source).body
+        if isinstance(line, ast.Assign)
+    }
 
 
 def stored_outputs(chapter: Chapter) -> list[NotebookNode]:
-    cells = nbformat.read(chapter.stored, 4).cells if chapter.stored.is_file() else []
-    return [output for cell in cells for output in cell.get("outputs", ())]
+    stored = chapter.as_stored()
+    return [output for cell in code_cells(stored) for output in cell.outputs] if stored else []
 
 
 def notebook_text(notebook: NotebookNode) -> str:
@@ -213,12 +228,12 @@ def _typed(name: str, value: str, default: object) -> object:
     return value
 
 
-def _reproducible(notebook: NotebookNode, name: str) -> NotebookNode:
+def _reproducible(notebook: NotebookNode, name: str, used: Mapping[str, str]) -> NotebookNode:
     """Drop what differs from run to run, and tell the site each picture's alternative text."""
     notebook.metadata = {
         "kernelspec": notebook.metadata["kernelspec"],
         "language_info": {"name": "python", "pygments_lexer": "ipython3"},
-        "versions": {"Python": platform.python_version()} | {p: version(p) for p in PACKAGES},
+        "versions": dict(used),
     }
     for number, cell in enumerate(notebook.cells):
         cell.id = f"{name}-{number}"

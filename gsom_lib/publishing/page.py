@@ -14,6 +14,7 @@ from string import Template
 from nbformat import NotebookNode
 
 from .chapters import notebook_text
+from .portable import relinked, rewrite_markdown
 from .site import run_builder
 
 _CONFIGURATION = """
@@ -35,19 +36,9 @@ def standalone_page(notebooks: Sequence[NotebookNode], title: str) -> str:
     )
 
 
-def _unlinked(markdown: str) -> str:
-    """Links to the rest of the book become their text."""
-    return re.sub(r"\[([^]]+)]\((?!http)[^)]+\.(ipynb|md)[^)]*\)", r"\1", markdown)
-
-
 def _body(notebook: NotebookNode) -> str:
     notebook = copy.deepcopy(notebook)
-    for cell in notebook.cells:
-        if cell.cell_type == "markdown":
-            cell.source = _unlinked(cell.source)
-        for data in (output.get("data", {}) for output in cell.get("outputs", ())):
-            if "text/markdown" in data:
-                data["text/markdown"] = _unlinked(data["text/markdown"])
+    rewrite_markdown(notebook, relinked)
     with tempfile.TemporaryDirectory() as temporary:
         source, built = Path(temporary) / "source", Path(temporary) / "json"
         source.mkdir()

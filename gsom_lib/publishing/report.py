@@ -22,7 +22,8 @@ from ..studies.output import by_model, error_csv, mean_over_cases
 from ..studies.study import Study
 from ..studies.study_file import load_study
 from ..studies.validation import detailed_errors
-from .chapters import all_chapters, in_background, without
+from .chapters import all_chapters, without
+from .kernels import in_background
 from .markdown import markdown_table, picture, text
 from .page import standalone_page
 from .references import resolve_references

@@ -6,15 +6,18 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from ..files import write_atomically
+from .address import repository
 from .chapters import Chapter, notebook_text
 from .page import standalone_page
+from .portable import portable
 from .references import resolve_references
 
 
 def run_chapter(chapter: Chapter, given: Mapping[str, str], folder: Path) -> tuple[Path, Path]:
     """Write a notebook and a page, named after the chapter and what was changed."""
     changes = chapter.changes(given)
-    notebook = chapter.execute(changes)
+    address, notebook = repository(), chapter.execute(changes)
+    clean = portable(notebook, chapter, address)
     resolve_references(notebook, chapter)
     exact = "_".join([chapter.name, *(f"{k}-{v}" for k, v in sorted(changes.items()))])
     stem = re.sub(r"[^\w.-]+", "-", exact)[:80]
@@ -22,6 +25,6 @@ def run_chapter(chapter: Chapter, given: Mapping[str, str], folder: Path) -> tup
         stem += "-" + hashlib.sha256(exact.encode()).hexdigest()[:6]
     page = standalone_page([notebook], exact)
     paths = folder / f"{stem}.ipynb", folder / f"{stem}.html"
-    write_atomically(paths[0], notebook_text(notebook))
+    write_atomically(paths[0], notebook_text(clean))
     write_atomically(paths[1], page)
     return paths

@@ -1,55 +1,81 @@
-"""Run every chapter and build the site."""
+"""Build the site, unless it is already that of today's sources and results."""
 
-import base64
-import shutil
+import json
+import os
 import subprocess
 import sys
-import tempfile
+from collections.abc import Mapping
+from importlib.metadata import distributions
 from pathlib import Path
 
-from ..errors import GsomError, MissingData
-from ..files import ROOT, write_atomically
-from .chapters import Chapter, all_chapters, is_book, notebook_text, stored_outputs
+from ..errors import GsomError, warn
+from .address import Repository, repository
+from .chapters import Chapter, all_chapters
+from .downloads import write_downloads
+from .layout import SOURCES
+from .refreshing import refresh_chapters
+from .stamps import library_files, text_digest, tree_digest
+from .workshop import Workshop, open_workshop
 
-SOURCES = ("_config.yml", "_toc.yml", "book", "notebooks", "data")
-COVER = "book/_static/cover.png"
-
-
-def lay_out(folder: Path) -> Path:
-    """Put an editable copy of the book in `folder`, unless it has one."""
-    folder = folder.resolve()
-    if is_book(folder):
-        return folder
-    if folder.exists() and any(folder.iterdir()):
-        raise GsomError(f"{folder} is neither empty nor a copy of the book; name another folder")
-    print(f"laying out a copy of the book in {folder}", file=sys.stderr)
-    folder.parent.mkdir(parents=True, exist_ok=True)
-    with tempfile.TemporaryDirectory(dir=folder.parent) as staging:
-        for name in SOURCES:
-            for path in (ROOT / name, *(ROOT / name).rglob("*")):
-                if path.is_file() and "__pycache__" not in path.parts:
-                    copy = Path(staging) / "copy" / path.relative_to(ROOT)
-                    copy.parent.mkdir(parents=True, exist_ok=True)
-                    shutil.copyfile(path, copy)  # not the permissions, which may be read-only
-        folder.mkdir(exist_ok=True)
-        for name in SOURCES:
-            (Path(staging) / "copy" / name).rename(folder / name)
-    return folder
+#: Tells `book/_ext/running.py` each chapter's launch links, and whether its results were kept.
+PAGES = "GSOM_PAGES"
 
 
-def build_book(folder: Path, execute: bool = True) -> Path:
+def build_book(folder: Path, execute: bool = True, force: bool = False) -> Path:
     """Build `_build/html` in a copy of the book, and give its first page."""
-    if execute:
-        run_chapters(folder)
-    output = folder / "_build"
-    output.mkdir(exist_ok=True)
-    print("building the site", file=sys.stderr)
-    with tempfile.TemporaryDirectory(dir=output) as staging:
-        strictly = "--warningiserror", "--keep-going", "-q"
-        arguments = "build", str(folder), "--path-output", staging, *strictly
-        run_builder("from jupyter_book.cli.main import main; main()", *arguments)
-        _swap(Path(staging) / "_build" / "html", output / "html", aside=Path(staging) / "previous")
-    return output / "html" / "index.html"
+    address = repository()
+    with open_workshop(folder) as workshop:
+        kept = refresh_chapters(workshop, force) if execute else []
+        chapters = all_chapters(folder)
+        if not execute:
+            _warn_of_changed_code(chapters)
+        pages = {
+            chapter.source.stem: {
+                "launch": address.launch_links(chapter.stored.name),
+                "kept": chapter in kept,
+            }
+            for chapter in chapters
+        }
+        site, stamp = workshop.output / "html", workshop.stamp("site")
+        settings = text_digest(pages, address)
+        ingredients = _ingredients(folder, settings)
+        if force or stamp.change(ingredients | {"the site": tree_digest(site)}):
+            print("building the site", file=sys.stderr)
+            stamp.remove()
+            _build_site(workshop, address, pages)
+            if _ingredients(folder, settings) == ingredients:  # nothing was edited meanwhile
+                stamp.write(ingredients | {"the site": tree_digest(site)})
+        else:
+            print("the site is up to date", file=sys.stderr)
+    return site / "index.html"
+
+
+def _warn_of_changed_code(chapters: list[Chapter]) -> None:
+    for chapter in chapters:
+        if chapter.with_stored_results() is None:
+            warn(f"the code of {chapter} has changed; its page shows the earlier code and results")
+
+
+def _ingredients(folder: Path, settings: str) -> dict[str, str]:
+    sources = (folder / name for name in SOURCES)
+    packages = sorted(f"{each.name} {each.version}" for each in distributions())
+    return {
+        "the pages": tree_digest(*sources),
+        "the library": tree_digest(*library_files()),
+        "a package": text_digest(packages),
+        "a setting": settings,
+    }
+
+
+def _build_site(workshop: Workshop, address: Repository, pages: Mapping[str, object]) -> None:
+    folder, scratch = workshop.folder, workshop.scratch
+    strictly = "--warningiserror", "--keep-going", "-q"
+    arguments = "build", str(folder), "--path-output", str(scratch), *strictly
+    builder = "from jupyter_book.cli.main import main; main()"
+    run_builder(builder, *arguments, settings={PAGES: json.dumps(pages)})
+    built = scratch / "_build" / "html"
+    write_downloads(all_chapters(folder), address, built)
+    _swap(built, workshop.output / "html", aside=scratch / "previous")
 
 
 def _swap(new: Path, site: Path, aside: Path) -> None:
@@ -63,34 +89,14 @@ def _swap(new: Path, site: Path, aside: Path) -> None:
             aside.rename(site)
 
 
-def run_chapters(folder: Path) -> None:
-    """Store each chapter's results. One whose data cannot be had keeps those that it has."""
-    kept = {}
-    for chapter in all_chapters(folder):
-        print(f"running {chapter.source.name}", file=sys.stderr)
-        try:
-            write_atomically(chapter.stored, notebook_text(chapter.execute()))
-        except MissingData as error:
-            if not chapter.stored.is_file():
-                raise
-            kept[chapter.source.name] = error
-        store_cover(chapter, folder)
-    if kept:
-        print("These chapters need real data, so their stored results are kept:", file=sys.stderr)
-    for name, reason in kept.items():
-        print(f"  {name}: {reason}", file=sys.stderr)
-
-
-def store_cover(chapter: Chapter, folder: Path) -> None:
-    for output in stored_outputs(chapter):
-        if output.get("metadata", {}).get("cover"):
-            write_atomically(folder / COVER, base64.b64decode(output["data"]["image/png"]))
-
-
-def run_builder(code: str, *arguments: str) -> None:
+def run_builder(code: str, *arguments: str, settings: Mapping[str, str] | None = None) -> None:
     """Run Sphinx in a process of its own, and pass on what it said only if it failed."""
     done = subprocess.run(
-        [sys.executable, "-c", code, *arguments], capture_output=True, text=True, errors="replace"
+        [sys.executable, "-c", code, *arguments],
+        env={**os.environ, **(settings or {})},
+        capture_output=True,
+        text=True,
+        errors="replace",
     )
     if done.returncode:
         said = (done.stderr or done.stdout).partition("Traceback (most recent")[0] or done.stderr

@@ -13,8 +13,9 @@ from pytest import approx
 
 import gsom_lib as gsom
 from gsom_lib.publishing.chapters import all_chapters
+from gsom_lib.publishing.layout import lay_out
 from gsom_lib.publishing.references import equation_numbers
-from gsom_lib.publishing.site import build_book, lay_out
+from gsom_lib.publishing.site import build_book
 
 CHROMIUM = next(
     filter(None, map(shutil.which, ["chromium", "chromium-browser", "google-chrome"])), None

@@ -6,14 +6,12 @@ import sys
 from pathlib import Path
 
 import nbformat
-import papermill
 import pytest
 
 from gsom_lib.files import ROOT
 from gsom_lib.notebook import text
 from gsom_lib.publishing.chapters import all_chapters, find_chapter
 from gsom_lib.publishing.page import standalone_page
-from gsom_lib.publishing.site import run_chapters
 
 CHAPTERS = {chapter.name: chapter for chapter in all_chapters(ROOT)}
 
@@ -39,30 +37,6 @@ def test_no_line_of_prose_is_a_comment_to_the_site(name):
     for cell in CHAPTERS[name].notebook().cells:
         if cell.cell_type == "markdown":
             assert not re.search(r"^%", cell.source, re.MULTILINE)
-
-
-def test_a_course_keeps_the_solutions_apart(command, tmp_path):
-    assert command("course", tmp_path)[0] == 0
-    assert len(list((tmp_path / "students").iterdir())) == 20
-    for path in (tmp_path / "students").iterdir():
-        student = nbformat.read(path, 4).cells
-        solved = nbformat.read(tmp_path / "solutions" / path.name, 4).cells
-        answers = [c for c in solved if "solution" in c.metadata.get("tags", ())]
-        assert [c.cell_type for c in answers] == ["markdown", "code", "markdown"]
-        assert not {c.source for c in answers} & {c.source for c in student}
-        assert "**Aims.**" in student[0].source
-        for cell in student:
-            assert not re.search(r"\{(eq|cite:.)}`|\$\$ \(|:::", cell.source), path
-    path.write_text("my work")
-    assert command("course", tmp_path)[0] == 2
-    assert path.read_text() == "my work"
-
-
-def test_a_downloaded_chapter_runs_without_its_data(no_data, tmp_path, monkeypatch):
-    monkeypatch.delenv("GSOM_STRICT", raising=False)
-    notebook = papermill.execute_notebook(CHAPTERS["minnesota"].stored, None, cwd=tmp_path)
-    assert "This run uses the synthetic road" in said(notebook)
-    assert "image/png" in str(notebook)
 
 
 @pytest.fixture
@@ -125,19 +99,6 @@ def test_a_chapter_is_found_by_its_number_or_letter():
     assert find_chapter("16") == CHAPTERS["phantom"]
     assert find_chapter("16_ledger") == CHAPTERS["ledger"]
     assert list(CHAPTERS)[-2:] == ["ledger", "results"]
-
-
-def test_without_data_the_stored_results_are_kept(no_data, tmp_path, capsys):
-    for chapter in (CHAPTERS["gsom"], CHAPTERS["inverse"]):
-        for path in (chapter.source, chapter.stored):
-            (tmp_path / path.relative_to(ROOT)).parent.mkdir(parents=True, exist_ok=True)
-            shutil.copy(path, tmp_path / path.relative_to(ROOT))
-    needs_data, needs_none = all_chapters(tmp_path)
-    needs_none.stored.unlink()
-    run_chapters(tmp_path)
-    assert needs_data.stored.read_bytes() == CHAPTERS["gsom"].stored.read_bytes()
-    assert needs_none.stored.is_file()
-    assert "01_gsom.py: prague/" in capsys.readouterr().err
 
 
 def test_computed_links_to_other_chapters_become_text_in_a_page():

@@ -1,0 +1,130 @@
+"""A chapter as a notebook that reads and runs anywhere: in JupyterLab, VS Code or Colab."""
+
+import copy
+import posixpath
+import re
+from collections.abc import Callable, Collection
+from functools import partial
+from string import Template
+
+from nbformat import NotebookNode, v4
+
+from .address import Repository
+from .chapters import CLOSING, EXPLORER, LEDGER, SOLUTION, Chapter, tags_of, without
+from .references import resolve_references
+
+#: The site folds these cells' code away, and so does the notebook.
+FOLDED = {"hide-input", "remove-input"}
+SITE_TAGS = {*FOLDED, "hide-cell", "hide-output", "remove-cell", "nbval-ignore-output"}
+BOX = re.compile(r"^:::\{(\w+)}\s*\n(.*?)\n:::$", re.MULTILINE | re.DOTALL)
+MATH = re.compile(r"\$\$.+?\$\$|(?<!\\)\$[^$]+\$", re.DOTALL)
+LINK = re.compile(r"\[([^][]+)]\((?!\w+:)([^)#]+)\.(ipynb|md)(#[^)]*)?\)")
+
+FIRST_CELL = Template('''\
+# Installs the book's library, unless it is here already. That takes a minute or two.
+def install(source=$source):
+    """From a wheel beside this notebook, or else from `source`: "git+" and a repository's URL."""
+    import importlib.util
+    import pathlib
+    import subprocess
+    import sys
+
+    if all(map(importlib.util.find_spec, $modules)):
+        return
+    for wheel in sorted(pathlib.Path.cwd().glob("gsom_lib-*.whl")):
+        source = wheel.as_uri()
+    if not source:
+        raise RuntimeError(
+            "gsom_lib[$extra] is not installed. Put its wheel (gsom_lib-*.whl) beside this "
+            "notebook, or give its source above, or install it as the book's manual says."
+        )
+    pip = [sys.executable, "-m", "pip", "install", "--quiet", f"gsom_lib[$extra] @ {source}"]
+    done = subprocess.run(pip, capture_output=True, text=True, errors="replace")
+    if done.returncode:
+        raise RuntimeError(f"pip could not install the library:\\n{done.stderr}")
+    importlib.invalidate_caches()
+
+
+install()''')
+
+
+def portable(
+    notebook: NotebookNode, chapter: Chapter, repository: Repository, beside: Collection[str] = ()
+) -> NotebookNode:
+    """A copy with nothing that only the site understands, which installs what it needs.
+
+    Links to the notebooks `beside` it stay. Others lead to the site, or else become their text.
+    """
+    notebook = copy.deepcopy(notebook)
+    notebook.cells = without(notebook, EXPLORER, LEDGER)
+    resolve_references(notebook, chapter)
+    for rewrite in (_boxes, _quoted_math, partial(relinked, site=repository.site, beside=beside)):
+        rewrite_markdown(notebook, rewrite)
+    notebook.cells.insert(0, _first_cell(chapter, repository))
+    for number, cell in enumerate(notebook.cells):
+        cell.id = f"cell-{number}"
+        cell.metadata = _metadata(cell)
+        for part in (cell, *cell.get("outputs", ())):
+            if "execution_count" in part:  # nothing has run in the reader's kernel
+                part.execution_count = None
+    notebook.metadata.pop("jupytext", None)
+    notebook.metadata.setdefault("language_info", {"name": "python"})
+    return notebook
+
+
+def relinked(markdown: str, site: str = "", beside: Collection[str] = ()) -> str:
+    """A chapter's links to the rest of the book, for a reader who is not in the book's folder."""
+
+    def link(match: re.Match[str]) -> str:
+        words, page, suffix, anchor = match.groups("")
+        if f"{page}.{suffix}" in beside:
+            return match[0]
+        path = posixpath.normpath(f"book/chapters/{page}.html")
+        return f"[{words}]({site}{path}{anchor})" if site else words
+
+    return LINK.sub(link, markdown)
+
+
+def rewrite_markdown(notebook: NotebookNode, rewrite: Callable[[str], str]) -> None:
+    """Both what is written in the notebook and what it has computed."""
+    for cell in notebook.cells:
+        if cell.cell_type == "markdown":
+            cell.source = rewrite(cell.source)
+        for data in (output.get("data", {}) for output in cell.get("outputs", ())):
+            if "text/markdown" in data:
+                data["text/markdown"] = rewrite(data["text/markdown"])
+
+
+def _boxes(markdown: str) -> str:
+    def quotation(box: re.Match[str]) -> str:
+        lines = f"**{box[1].capitalize()}.** {box[2]}".splitlines()
+        return "\n".join(f"> {line}".rstrip() for line in lines)
+
+    return BOX.sub(quotation, markdown)
+
+
+def _quoted_math(markdown: str) -> str:
+    """Jupyter takes the marks of a quotation for part of a formula that spans its lines."""
+    return MATH.sub(lambda formula: re.sub(r"\n> ?", " ", formula[0]), markdown)
+
+
+def _first_cell(chapter: Chapter, repository: Repository) -> NotebookNode:
+    reads_the_book = chapter.name in CLOSING
+    extra, module = ("book", "papermill") if reads_the_book else ("notebook", "matplotlib")
+    modules = f'["gsom_lib", "{module}"]'
+    code = FIRST_CELL.substitute(source=repr(repository.source), extra=extra, modules=modules)
+    return v4.new_code_cell(code, metadata={"tags": ["hide-input"]})
+
+
+def _metadata(cell: NotebookNode) -> dict[str, object]:
+    tags = tags_of(cell)
+    folded_solution = SOLUTION in tags and "hide-cell" in tags
+    hidden = {
+        "source_hidden": folded_solution or bool(tags & FOLDED),
+        "outputs_hidden": folded_solution or "hide-output" in tags,
+    }
+    metadata: dict[str, object] = {
+        "jupyter": {part: True for part in hidden if hidden[part]},
+        "tags": sorted(tags - SITE_TAGS),
+    }
+    return {key: value for key, value in metadata.items() if value}

@@ -1,0 +1,91 @@
+"""What each result of a build was made from, and so whether it must be made again.
+
+Contents are compared, never dates. A stamp that is absent or unreadable only costs a rerun.
+"""
+
+import hashlib
+import json
+import os
+import time
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+
+from ..files import LIBRARY, write_atomically
+
+ABSENT = "absent"
+
+
+def text_digest(*parts: object) -> str:
+    return hashlib.sha256(repr(parts).encode()).hexdigest()
+
+
+def digest(path: Path) -> str:
+    """Of a file's bytes, or of the names in a folder."""
+    try:
+        if path.is_dir():
+            return text_digest(sorted(each.name for each in path.iterdir() if _counts(each.name)))
+        if not path.is_file():
+            return ABSENT
+        with path.open("rb") as file:
+            return hashlib.file_digest(file, "sha256").hexdigest()
+    except OSError:
+        return ABSENT
+
+
+def tree_digest(*roots: Path) -> str:
+    """Of these files, and of every file under these folders."""
+    return text_digest([(str(path), digest(path)) for root in roots for path in _files(root)])
+
+
+def library_files(leaving_out: Iterable[str] = ()) -> list[Path]:
+    """The package's own files, without the book that a wheel brings along."""
+    left_out = {"_bundle", *leaving_out}
+    parts = [each for each in sorted(LIBRARY.iterdir()) if _counts(each.name)]
+    return [file for part in parts if part.name not in left_out for file in _files(part)]
+
+
+def _files(root: Path) -> list[Path]:
+    if not root.is_dir():
+        return [root]
+    inner = sorted(each for each in root.iterdir() if _counts(each.name))
+    return [file for each in inner for file in _files(each)]
+
+
+def _counts(name: str) -> bool:
+    """Not what Python and editors leave beside a file."""
+    return name != "__pycache__" and not name.startswith(".") and not name.endswith("~")
+
+
+def written_since(paths: Iterable[Path], start: float) -> bool:
+    now = time.time()
+    return any(start < path.stat().st_mtime <= now for path in paths if path.is_file())
+
+
+@dataclass(frozen=True)
+class Stamp:
+    """Holds digests: of `ingredients`, by what to call them, and of the files that were read."""
+
+    path: Path
+
+    def change(self, ingredients: Mapping[str, str]) -> str | None:
+        """In words, the first thing that has changed since `write`."""
+        try:
+            stamp = json.loads(self.path.read_text(encoding="utf-8"))
+            then, files = dict(stamp["ingredients"]), dict(stamp["files"])
+        except (OSError, ValueError, KeyError, TypeError):
+            return "not run here yet"
+        for name, now in ingredients.items():
+            if then.get(name) != now:
+                return f"{name} changed"
+        for file, was in files.items():
+            if digest(Path(file)) != was:
+                return f"{Path(file).name} changed"
+        return None
+
+    def write(self, ingredients: Mapping[str, str], read: Iterable[Path] = ()) -> None:
+        files = {os.fspath(path): digest(path) for path in sorted(read)}
+        write_atomically(self.path, json.dumps({"ingredients": ingredients, "files": files}))
+
+    def remove(self) -> None:
+        self.path.unlink(missing_ok=True)

@@ -1,0 +1,93 @@
+"""The notebooks that the site offers, and the address that they install from."""
+
+import re
+
+import nbformat
+import pytest
+
+from gsom_lib import GsomError
+from gsom_lib.files import ROOT
+from gsom_lib.publishing.address import Repository, repository
+from gsom_lib.publishing.chapters import all_chapters, code_cells, stored_outputs
+from gsom_lib.publishing.downloads import write_downloads
+from gsom_lib.publishing.portable import relinked
+
+CHAPTERS = all_chapters(ROOT)
+GITHUB = Repository("https://github.com/Owner/book")
+ONLY_FOR_THE_SITE = r"\{\w[\w:]*}`|^:::|\$\$ \(|^\(.*\)=$|\]\((?!https://)|^> \$\$$|for the ledger"
+
+
+@pytest.fixture(scope="module")
+def downloads(tmp_path_factory):
+    site = tmp_path_factory.mktemp("site")
+    write_downloads(CHAPTERS, GITHUB, site)
+    return site / "notebooks"
+
+
+@pytest.mark.parametrize("chapter", CHAPTERS, ids=str)
+def test_a_download_holds_nothing_that_only_the_site_can_read(chapter, downloads):
+    notebook = nbformat.read(downloads / chapter.stored.name, 4)
+    nbformat.validate(notebook)
+    code = code_cells(notebook)
+    shown = [output.get("data", {}) for cell in code for output in cell.outputs]
+    written = [cell.source for cell in notebook.cells if cell.cell_type == "markdown"]
+    markdown = "\n".join([*written, *(data.get("text/markdown", "") for data in shown)])
+    assert not re.findall(ONLY_FOR_THE_SITE, markdown, re.MULTILINE)
+    assert not [cell for cell in code if re.search(r"\b(record|explorer)\(", cell.source)]
+    assert "recorded" not in {key for cell in code for o in cell.outputs for key in o.metadata}
+    assert len(code_cells(notebook, "parameters")) == 1
+
+    pictures = sum("image/png" in output.get("data", {}) for output in stored_outputs(chapter))
+    assert sum("image/png" in data for data in shown) == pictures
+    for page in re.findall(r"\]\(https://owner.github.io/book/([^)#]+)\.html", markdown):
+        assert list(ROOT.glob(f"{page}.*")), page
+
+
+def test_a_link_leads_to_a_notebook_beside_it_or_to_the_site_or_is_text():
+    links = (
+        "[a](01_gsom.ipynb), [b](02_cgarz.ipynb), [c](../sources.md#data), [d](https://x.y/z.md)"
+    )
+    assert relinked(links) == "a, b, c, [d](https://x.y/z.md)"
+    assert relinked(links, "https://s/", ["01_gsom.ipynb"]) == (
+        "[a](01_gsom.ipynb), [b](https://s/book/chapters/02_cgarz.html), "
+        "[c](https://s/book/sources.html#data), [d](https://x.y/z.md)"
+    )
+
+
+@pytest.mark.parametrize(
+    "given",
+    [
+        "https://github.com/Owner/book",
+        " https://github.com/Owner/book.git/\n",
+        "git+https://www.github.com/Owner/book/",
+        "git@github.com:Owner/book.git",
+        "ssh://git@github.com/Owner/book",
+    ],
+)
+def test_an_address_may_be_written_as_people_copy_it(given, monkeypatch):
+    monkeypatch.setenv("GSOM_REPOSITORY", given)
+    assert repository() == GITHUB
+
+
+def test_only_github_gets_buttons(monkeypatch, tmp_path):
+    for given in ("", "https://git.example.org/book.git", str(tmp_path), tmp_path.as_uri()):
+        monkeypatch.setenv("GSOM_REPOSITORY", given)
+        assert (repository().launch_links("01_gsom.ipynb"), repository().site) == ({}, "")
+        assert bool(repository().source) == bool(given)
+    assert Repository("https://github.com/Owner/owner.github.io").site == "https://owner.github.io/"
+
+
+@pytest.mark.parametrize(
+    ("given", "message"),
+    [
+        ("Owner/book", "must be the URL"),
+        ("https://github.com/Owner/book/tree/main", "must be the URL"),
+        ("https://example.org/a\n--index-url x", "must be the URL"),
+        ("https://secret@github.com/Owner/book", "no login or token"),
+    ],
+)
+def test_a_wrong_address_is_named(given, message, monkeypatch):
+    monkeypatch.setenv("GSOM_REPOSITORY", given)
+    with pytest.raises(GsomError, match=message) as raised:
+        repository()
+    assert "secret" not in str(raised.value)
