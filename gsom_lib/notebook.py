@@ -18,6 +18,7 @@ from IPython.display import HTML, Markdown, display
 from matplotlib.figure import Figure
 
 from .errors import GsomWarning, MissingData, require_positive, unknown
+from .exercises import check
 from .files import DATA
 from .measurements.registry import registry
 from .models.family import Family
@@ -32,6 +33,7 @@ from .studies.study_file import load_study
 __all__ = [
     "begin_chapter",
     "by_model",
+    "check",
     "checksums",
     "differences",
     "explorer",

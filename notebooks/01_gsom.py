@@ -28,11 +28,11 @@
 # >
 # > **You need** partial derivatives, the chain rule, and the eigenvalues of a 2 × 2 matrix.
 
-# %% tags=["parameters"]
+# %% tags=["parameters", "groundwork"]
 study = "prague"  # whose detector records to look at; "demo" needs no download
 table_name = "A.1"  # the paper's parameters for the model curves, "A.1" or "A.2"
 
-# %% tags=["hide-input"]
+# %% tags=["hide-input", "groundwork"]
 from itertools import pairwise
 
 import matplotlib.pyplot as plt
@@ -304,7 +304,7 @@ show(
 # 80 in California, and its Table A.2 to Interstate 35W in Minneapolis. Their detectors covered five
 # lanes and four, so their densities and flows are several times the toy lane's.
 
-# %%
+# %% tags=["groundwork"]
 lwr = gsom.published("lwr", table_name)
 arriving = gsom.State(density=0.12 * lwr.rho_max)
 queue = gsom.State(density=lwr.rho_max)
@@ -634,25 +634,76 @@ table(
 # </details>
 
 # %% [markdown] tags=["exercise"]
-# **Exercise 1.2 (by computer).** The toy lane is `gsom.CustomFamily(flux=..., rho_max=120,
-# w_min=100, w_eq=100, w_max=100)`, where `flux` is a function of `rho` and `w` that returns
-# $w\,\rho\,(1 - \rho/120)$. The last three arguments give the range of $w$, here a single value.
-# Use `gsom.solve_riemann` to check the speed of the queue's tail in Exercise 1.1. Then turn the
-# light green, with an empty road ahead. How fast, in km/h, do the two edges of the fan move, and
-# why?
+# **Exercise 1.2 (by computer).** A lane has the flow $Q = w\,\rho\,(1 - \rho/\rho_{\max})$, where
+# $w$ is the `free_speed` and $\rho_{\max}$ the `jam_density` given below. Build it with
+# `gsom.CustomFamily`, whose `flux` is a function of `rho` and `w`, and whose `w_min`, `w_eq` and
+# `w_max` give the range of $w$, here a single value. Traffic of `approach_density` meets a red
+# light. Use `gsom.solve_riemann` to find the speed of the queue's tail, and compare it with the
+# method of Exercise 1.1. Then turn the light green, with an empty road ahead. How fast do the two
+# edges of the fan move, and why? Give the speeds in km/h, and count upstream as negative.
+
+# %% tags=["exercise", "given"]
+free_speed = 100  # km/h, on an empty road
+jam_density = 120  # veh/km, in a standing queue
+approach_density = 30  # veh/km, of the traffic that meets the light
+
+# %% tags=["variants"]
+variants = [
+    {"free_speed": 90, "jam_density": 150, "approach_density": 25},
+    {"free_speed": 80, "jam_density": 125, "approach_density": 25},
+    {"free_speed": 110, "jam_density": 140, "approach_density": 42},
+    {"free_speed": 120, "jam_density": 160, "approach_density": 24},
+    {"free_speed": 70, "jam_density": 140, "approach_density": 40},
+    {"free_speed": 60, "jam_density": 150, "approach_density": 35},
+    {"free_speed": 105, "jam_density": 135, "approach_density": 45},
+    {"free_speed": 85, "jam_density": 130, "approach_density": 52},
+]
+
+
+# %% tags=["starter"]
+def lane_flux(rho, w):
+    return None  # the flow in veh/h
+
+
+def light_between(behind, ahead):
+    """The exact solution between two densities. Its `fan` holds the speeds of its two edges."""
+    drivers = {"w_min": free_speed, "w_eq": free_speed, "w_max": free_speed}
+    lane = gsom.CustomFamily(flux=lane_flux, rho_max=jam_density, **drivers)
+    return gsom.solve_riemann(lane, gsom.State(behind), gsom.State(ahead))
+
+
+# Finish `lane_flux`. Then decide which densities meet at a red light, and which at a green one.
+tail = None  # km/h, one number: the queue's tail at red
+back = None  # km/h, one number: the fan's upstream edge at green
+front = None  # km/h, one number: its downstream edge
 
 # %% tags=["solution"]
-toy = gsom.CustomFamily(
-    flux=lambda rho, w: w * rho * (1 - rho / 120), rho_max=120, w_min=100, w_eq=100, w_max=100
+drivers = {"w_min": free_speed, "w_eq": free_speed, "w_max": free_speed}
+lane = gsom.CustomFamily(
+    flux=lambda rho, w: w * rho * (1 - rho / jam_density), rho_max=jam_density, **drivers
 )
-tail, _ = gsom.solve_riemann(toy, gsom.State(30), gsom.State(120)).fan
-back, front = gsom.solve_riemann(toy, gsom.State(120), gsom.State(0)).fan
+tail, _ = gsom.solve_riemann(lane, gsom.State(approach_density), gsom.State(jam_density)).fan
+back, front = gsom.solve_riemann(lane, gsom.State(jam_density), gsom.State(0)).fan
 say(
-    f"At red the tail moves upstream at {-tail:.0f} km/h, as found by hand. At green the fan's "
-    f"edges move at the slopes of the diagram's two ends. Its front goes downstream at {front:.0f} "
-    "km/h with the first driver, who has an empty road. Its back, where drivers begin to move, "
-    f"goes upstream at {-back:.0f} km/h, because the parabola is symmetric. The fitted curve of "
-    f"Figure 1.3 is far from symmetric, and gives {-green.fan[0]:.0f} km/h."
+    f"At red the tail moves upstream at {-tail:.0f} km/h. By hand, that is the arriving flow of "
+    f"{lane.Q(approach_density):.0f} veh/h over the jump of {jam_density - approach_density} "
+    "veh/km. At green the fan's edges move at the slopes of the diagram's two ends. Its front goes "
+    f"downstream at {front:.0f} km/h with the first driver, who has an empty road. Its back, where "
+    f"drivers begin to move, goes upstream at {-back:.0f} km/h, because the parabola is symmetric. "
+    f"The fitted curve of Figure 1.3 is far from symmetric, and gives {-green.fan[0]:.0f} km/h."
+)
+
+# %% tags=["check", "exercise"]
+from gsom_lib.notebook import check
+
+check(
+    "1.2",
+    free_speed=free_speed,
+    jam_density=jam_density,
+    approach_density=approach_density,
+    tail=tail,
+    back=back,
+    front=front,
 )
 
 # %% [markdown] tags=["exercise"]

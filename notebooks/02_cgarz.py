@@ -25,11 +25,11 @@
 # >
 # > **You need** [chapter 1](01_gsom.ipynb), the chain rule and integration by parts.
 
-# %% tags=["parameters"]
+# %% tags=["parameters", "groundwork"]
 table_name = "A.1"  # the paper's parameters, "A.1" (California) or "A.2" (Minnesota)
 curves = 7  # how many curves of each family to draw
 
-# %% tags=["hide-input"]
+# %% tags=["hide-input", "groundwork"]
 from dataclasses import replace
 
 import matplotlib.pyplot as plt
@@ -37,7 +37,7 @@ import numpy as np
 import pandas as pd
 
 import gsom_lib as gsom
-from gsom_lib.notebook import begin_chapter, explorer, record, require_positive, say, show, table
+from gsom_lib.notebook import begin_chapter, explorer, require_positive, say, show, table
 from gsom_lib.plots import AXES, colour, diagrams, label
 
 begin_chapter()
@@ -288,6 +288,10 @@ show(
 
 # %% tags=["explorer", "remove-input", "nbval-ignore-output"]
 explorer("family", shared=shared, sigma=sigma_eq, mu=mu_eq)
+
+# %% tags=["ledger", "defaults-only"]
+from gsom_lib.notebook import record
+
 record(threshold=f"the curves part at {cgarz.rho_f} veh/km")
 
 # %% [markdown]
@@ -736,28 +740,80 @@ say(
 
 # %% [markdown] tags=["exercise"]
 # **Exercise 2.2 (by computer).** Consider the triangular curves
-# $Q = \min\{100\rho,\ w\,(200 - \rho)\}$ veh/h, with $\rho$ in veh/km and $w$ from 15 to 25 km/h.
-# Show that they all coincide up to $\rho_f = 26$ veh/km. Predict which of the eight properties
-# fail, and why. Then build the family with `gsom.CustomFamily`, and check.
+# $Q = \min\{u\rho,\ w\,(\rho_{\max} - \rho)\}$ veh/h, where $u$ is the `free_speed` and
+# $\rho_{\max}$ the `jam_density` given below, and $w$ runs over `w_range`. At which densities do
+# the lowest and the highest curve leave the line $u\rho$? All the curves coincide up to the first
+# of these, so round it down to a whole number, and take that as $\rho_f$. Predict which of the
+# eight properties fail, and why. Then build the family with `gsom.CustomFamily`, and let it test
+# them.
+
+# %% tags=["exercise", "given"]
+free_speed = 100  # km/h
+jam_density = 200  # veh/km
+w_range = (15, 25)  # km/h, the least and the greatest w
+
+# %% tags=["variants"]
+variants = [
+    {"free_speed": 90, "jam_density": 240, "w_range": (12, 20)},
+    {"free_speed": 110, "jam_density": 260, "w_range": (16, 24)},
+    {"free_speed": 80, "jam_density": 150, "w_range": (14, 22)},
+    {"free_speed": 120, "jam_density": 280, "w_range": (18, 26)},
+    {"free_speed": 100, "jam_density": 130, "w_range": (12, 18)},
+    {"free_speed": 70, "jam_density": 250, "w_range": (15, 21)},
+    {"free_speed": 105, "jam_density": 360, "w_range": (14, 24)},
+    {"free_speed": 95, "jam_density": 140, "w_range": (17, 27)},
+]
+
+
+# %% tags=["starter"]
+def triangular_flux(rho, w):
+    return None  # the flow in veh/h; `np.minimum` works on arrays
+
+
+def triangular_family(threshold):
+    """Its `check()` tests the properties. Each of the report's `violations` has a `key`."""
+    drivers = {"w_min": w_range[0], "w_eq": np.mean(w_range), "w_max": w_range[1]}
+    return gsom.CustomFamily(flux=triangular_flux, rho_max=jam_density, rho_f=threshold, **drivers)
+
+
+# Find the two densities by hand, and write your prediction down before you build the family.
+bends_at = None  # veh/km, two numbers: the lowest curve's and the highest's
+failing = None  # a list of the properties' names, in the form "V1"
 
 # %% tags=["solution"]
+w_ends = np.array(w_range)
+bends_at = jam_density * w_ends / (free_speed + w_ends)
+first, last = bends_at
 triangle = gsom.CustomFamily(
-    flux=lambda rho, w: np.minimum(100 * rho, w * (200 - rho)),
-    rho_max=200,
-    w_min=15,
-    w_eq=20,
-    w_max=25,
-    rho_f=26,
+    flux=lambda rho, w: np.minimum(free_speed * rho, w * (jam_density - rho)),
+    rho_max=jam_density,
+    w_min=w_ends[0],
+    w_eq=w_ends.mean(),
+    w_max=w_ends[1],
+    rho_f=int(first),
 )
-failures = ", ".join(result.key for result in triangle.check().violations)
-first, last = triangle.critical_density([15, 25])
+np.testing.assert_allclose(triangle.critical_density(w_ends), bends_at, atol=0.01)
+failing = [result.key for result in triangle.check().violations]
 say(
-    r"A curve leaves the shared line where $100\rho = w\,(200 - \rho)$, at "
-    rf"$\rho = 200w/(100 + w)$. That is {first:.1f} veh/km for the lowest curve and {last:.1f} for "
-    f"the highest, so all coincide up to 26 veh/km. The family fails {failures}. Its sides are "
-    "straight, against Q2, and they meet in a corner, against Q3. The curves never cross, but "
-    f"between {first:.1f} and {last:.1f} veh/km the higher ones are still on the shared line. "
-    "There the flow and the speed do not grow with $w$, against Q4 and V4."
+    r"A curve leaves the shared line where $u\rho = w\,(\rho_{\max} - \rho)$, at "
+    rf"$\rho = \rho_{{\max}}w/(u + w)$. That is {first:.1f} veh/km for the lowest curve and "
+    f"{last:.1f} for the highest, so all coincide up to {int(first)} veh/km. The family fails "
+    f"{', '.join(failing)}. Its sides are straight, against Q2, and they meet in a corner, against "
+    f"Q3. The curves never cross, but between {first:.1f} and {last:.1f} veh/km the higher ones "
+    "are still on the shared line. There the flow and the speed do not grow with $w$, against Q4 "
+    "and V4."
+)
+
+# %% tags=["check", "exercise"]
+from gsom_lib.notebook import check
+
+check(
+    "2.2",
+    free_speed=free_speed,
+    jam_density=jam_density,
+    w_range=w_range,
+    bends_at=bends_at,
+    failing=failing,
 )
 
 # %% [markdown] tags=["exercise"]

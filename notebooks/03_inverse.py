@@ -38,7 +38,7 @@ import numpy as np
 import pandas as pd
 
 import gsom_lib as gsom
-from gsom_lib.notebook import begin_chapter, record, say, show, table
+from gsom_lib.notebook import begin_chapter, say, show, table
 from gsom_lib.plots import AXES, colour, diagrams, label
 
 begin_chapter()
@@ -512,13 +512,17 @@ caption = (
     f"{noise.size} measurements."
 )
 table(pd.DataFrame(rows, index=columns, dtype=float).T, ".0f", caption=caption, number="3.3")
-record(noise=", ".join(f"{name} {error:.0f}" for name, (_, error) in rows.items()) + " veh/h")
 mean_noise = np.abs(noise).mean()
 say(
     f"We can check ARZ's row by hand. The errors of speed that we drew have a mean size of "
     f"{mean_noise:.2f} km/h, and the jam has {0.4 * arz.rho_max:.0f} veh/km. Before "
     f"rounding, their product is {mean_noise * 0.4 * arz.rho_max:.0f} veh/h."
 )
+
+# %% tags=["ledger"]
+from gsom_lib.notebook import record
+
+record(noise=", ".join(f"{name} {error:.0f}" for name, (_, error) in rows.items()) + " veh/h")
 
 # %% [markdown]
 # CGARZ is immune, since it never listens to a free-flow speed. This is the paper's main argument

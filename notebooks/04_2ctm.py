@@ -37,7 +37,7 @@ import numpy as np
 import pandas as pd
 
 import gsom_lib as gsom
-from gsom_lib.notebook import begin_chapter, explorer, reachable, record, say, show, table, text
+from gsom_lib.notebook import begin_chapter, explorer, reachable, say, show, table, text
 from gsom_lib.plots import AXES, colour, label, scheme, waves
 
 begin_chapter()
@@ -612,6 +612,10 @@ table(
     f"{text(road.fields.cases[0].name)}. The paper's grid has cells of 2 m.",
     number="4.1",
 )
+
+# %% tags=["ledger"]
+from gsom_lib.notebook import record
+
 shares = [row[-1] for row in rows.values()]
 record(grid=f"{min(shares):.0%} to {max(shares):.0%} of the model error")
 

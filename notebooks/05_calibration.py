@@ -39,7 +39,7 @@ import numpy as np
 import pandas as pd
 
 import gsom_lib as gsom
-from gsom_lib.notebook import begin_chapter, explorer, reachable, record, say, show, table, text
+from gsom_lib.notebook import begin_chapter, explorer, reachable, say, show, table, text
 from gsom_lib.plots import colour, diagrams, label, plain
 
 begin_chapter()
@@ -379,7 +379,9 @@ table(
     number="5.2",
 )
 
-# %% tags=["remove-input", "defaults-only"]
+# %% tags=["ledger", "defaults-only"]
+from gsom_lib.notebook import record
+
 scaled = {tau: each.model.rho_f for tau, each in sweep.items() if tau >= 60 * road.lanes}
 record(
     tau="ρ_f = " + ", ".join(f"{rho_f:.0f} for τ = {tau:.0f}" for tau, rho_f in scaled.items()),
@@ -549,16 +551,20 @@ for name in names:
             "extra cost": each.cost,
             "range of w": f"{least:g} to {greatest:g} {unit}",
         }
-record(
-    printed=", ".join(
-        f"{label(n)} {'invalid' if p.violations else 'valid'}" for n, p in printed.items()
-    )
-)
 table(
     pd.DataFrame.from_dict(rows, orient="index").rename_axis(["model", "Steps 2 and 3"]),
     "+.0%",
     caption=f"The price of order, on {text(road.label)}.",
     number="5.4",
+)
+
+# %% tags=["ledger"]
+from gsom_lib.notebook import record
+
+record(
+    printed=", ".join(
+        f"{label(n)} {'invalid' if p.violations else 'valid'}" for n, p in printed.items()
+    )
 )
 
 # %% [markdown] tags=["defaults-only"]

@@ -49,7 +49,6 @@ from gsom_lib.notebook import (
     begin_chapter,
     differences,
     reachable,
-    record,
     say,
     show,
     stored_table,
@@ -423,7 +422,10 @@ def difference_table(road, errors, reference, number):
 difference_table(road, errors, model_name, "6.3")
 
 
-# %% tags=["remove-input", "defaults-only"]
+# %% tags=["ledger", "defaults-only"]
+from gsom_lib.notebook import record
+
+
 def keep(stretch, errors):
     values = {
         f"{stretch} {row.case} {row.model}": f"{row.density_error:.2f} / {row.speed_error:.2f}"
@@ -457,7 +459,7 @@ if wider_study:
     reference = model_name if model_name in wider.families() else "interpolation"
     difference_table(wider, wider_errors, reference, "6.6")
 
-# %% tags=["remove-input", "defaults-only"]
+# %% tags=["ledger", "defaults-only"]
 keep("full", wider_errors)
 
 # %% [markdown] tags=["defaults-only"]

@@ -49,7 +49,6 @@ from gsom_lib.notebook import (
     by_model,
     differences,
     reachable,
-    record,
     say,
     show,
     table,
@@ -343,7 +342,10 @@ else:
     )
 
 
-# %% tags=["defaults-only", "remove-input"]
+# %% tags=["ledger", "defaults-only"]
+from gsom_lib.notebook import record
+
+
 def each_model(summary):
     both = summary(errors.groupby("model", sort=False)[list(ERRORS)])
     return ", ".join(f"{label(name)} {a:.1f} / {b:.1f}" for name, a, b in both.itertuples())
@@ -388,6 +390,10 @@ table(
     f"veh/km per lane and {own.speed_error.mean():.1f} km/h.",
     number="7.3",
 )
+
+# %% tags=["ledger", "defaults-only"]
+from gsom_lib.notebook import record
+
 rivals = gsom.paired_differences(light[light.model != "interpolation"], "cgarz")
 reach = rivals.set_index("error")[["low", "high"]].abs().max(axis=1).groupby("error").max()
 record(light="within {:.1f} / {:.1f} of CGARZ".format(*reach[list(ERRORS)]))

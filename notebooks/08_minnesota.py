@@ -40,7 +40,7 @@ import numpy as np
 import pandas as pd
 
 import gsom_lib as gsom
-from gsom_lib.notebook import begin_chapter, reachable, record, say, show, table, text
+from gsom_lib.notebook import begin_chapter, reachable, say, show, table, text
 from gsom_lib.plots import AXES, colour, diagrams, label, plain
 
 begin_chapter()
@@ -289,6 +289,10 @@ show(
     + " veh/h.",
     number="8.3",
 )
+
+# %% tags=["ledger"]
+from gsom_lib.notebook import record
+
 record(table_a2=f"CGARZ's equilibrium capacity is {published['cgarz'].capacity():.0f} veh/h")
 
 # %% [markdown]

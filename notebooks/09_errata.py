@@ -39,7 +39,7 @@ import pandas as pd
 from scipy.integrate import quad
 
 import gsom_lib as gsom
-from gsom_lib.notebook import begin_chapter, record, say, show, table
+from gsom_lib.notebook import begin_chapter, say, show, table
 from gsom_lib.plots import AXES, colour
 
 begin_chapter()
@@ -124,6 +124,10 @@ show(
     f"ends at {abs(derived[-1]):.0f}.",
     number="9.1",
 )
+
+# %% tags=["ledger"]
+from gsom_lib.notebook import record
+
 record(
     signs=f"{printed[-1]:,.0f} veh/h as printed",
     table_a1=f"CGARZ's equilibrium capacity is {cgarz.capacity():.0f} veh/h",

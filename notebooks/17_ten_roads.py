@@ -38,7 +38,7 @@ import pandas as pd
 from scipy.stats import t as student
 
 import gsom_lib as gsom
-from gsom_lib.notebook import begin_chapter, reachable, record, say, show, table
+from gsom_lib.notebook import begin_chapter, reachable, say, show, table
 from gsom_lib.plots import label, roads
 
 begin_chapter()
@@ -85,6 +85,10 @@ table(
     "errors are in veh/km per lane / km/h.",
     number="17.1",
 )
+
+# %% tags=["ledger"]
+from gsom_lib.notebook import record
+
 record(shares=results.to_csv(index=False, float_format="%.4f", lineterminator="\n"))
 
 # %% [markdown] tags=["defaults-only"]
@@ -234,12 +238,16 @@ table(
     "The wide CGARZ has only the roads on which we calibrate.",
     number="17.3",
 )
-record(**{f"ten {pair}": "; ".join(both) for pair, both in against_cgarz.iterrows()})
 
 among_the_five = contests(combinations(["cgarz", *rivals[:4]], 2)).stack()
 clear = among_the_five[among_the_five.str.endswith("clear")].str.removesuffix(", clear")
 listed = "; ".join(f"{pair} in {quantity}, {words}" for (pair, quantity), words in clear.items())
 say(f"Clear among all {len(among_the_five)} ratios of two of the five: {listed or 'none'}.")
+
+# %% tags=["ledger"]
+from gsom_lib.notebook import record
+
+record(**{f"ten {pair}": "; ".join(both) for pair, both in against_cgarz.iterrows()})
 
 # %% [markdown] tags=["defaults-only"]
 # **Across these roads none of the other four differs clearly from CGARZ.** LWR has the largest mean

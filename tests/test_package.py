@@ -19,6 +19,7 @@ LAYERS = {
     "prediction": {"models", "solver"},
     "studies": {"models", "solver", "measurements", "calibration", "prediction"},
     "plots": {"models", "solver", "calibration", "prediction"},
+    "exercises": {"models", "solver", "calibration", "prediction", "studies"},
     "publishing": {"models", "solver", "prediction", "plots", "studies"},
     "cli": {"models", "measurements", "benchmark", "studies", "publishing"},
 }
