@@ -25,26 +25,40 @@ def resolve_references(notebook: NotebookNode, chapter: Chapter) -> None:
     """
     numbers = equation_numbers([*all_chapters(), chapter])
     works = bibliography(chapter)
-    cited: set[str] = set()
+    prose = [cell for cell in notebook.cells if cell.cell_type == "markdown"]
+    listed = works_cited("\n".join(cell.source for cell in prose), works)
+    for cell in prose:
+        cell.source = written_out(cell.source, numbers, works)
+    if listed:
+        notebook.cells.append(v4.new_markdown_cell(listed, id="references"))
+
+
+def written_out(markdown: str, numbers: dict[str, str], works: dict[str, Entry]) -> str:
+    """The text with a number for each equation's label, and names for each citation."""
 
     def number(match: re.Match[str]) -> str:
         return f"({numbers.get(match[1], match[1])})"
 
     def citation(match: re.Match[str]) -> str:
-        keys = [key.strip() for key in match[2].split(",")]
+        keys = citation_keys(match)
         if not set(keys) <= works.keys():
             return f"[{match[2]}]"
-        cited.update(keys)
         return _citation([works[key] for key in keys], in_text=match[1] == "t")
 
-    for cell in notebook.cells:
-        if cell.cell_type == "markdown":
-            source = EQUATION_LABEL.sub(lambda m: f"\\qquad\\text{{{number(m)}}}\n$$", cell.source)
-            source = EQUATION_MENTION.sub(number, source)
-            cell.source = CITATION.sub(citation, source)
-    if cited:
-        listed = _reference_list(works[key] for key in sorted(cited))
-        notebook.cells.append(v4.new_markdown_cell(listed, id="references"))
+    markdown = EQUATION_LABEL.sub(lambda m: f"\\qquad\\text{{{number(m)}}}\n$$", markdown)
+    markdown = EQUATION_MENTION.sub(number, markdown)
+    return CITATION.sub(citation, markdown)
+
+
+def works_cited(markdown: str, works: dict[str, Entry]) -> str:
+    """A section that lists what the text cites, or nothing."""
+    citations = [set(citation_keys(match)) for match in CITATION.finditer(markdown)]
+    cited = {key for keys in citations if keys <= works.keys() for key in keys}
+    return _reference_list(works[key] for key in sorted(cited)) if cited else ""
+
+
+def citation_keys(citation: re.Match[str]) -> list[str]:
+    return [key.strip() for key in citation[2].split(",")]
 
 
 def equation_numbers(chapters: Iterable[Chapter]) -> dict[str, str]:
