@@ -38,6 +38,7 @@ parts:
   - caption: Manual
     chapters:
       - file: book/teaching
+      - file: book/manual/notebooks
       - file: book/manual/own_road
       - file: book/manual/commands
       - file: book/manual/formats

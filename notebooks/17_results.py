@@ -14,7 +14,7 @@
 # # Versions and data
 #
 # What the stored results were computed with. `requirements.txt` pins every other package, and
-# `make book` computes everything again.
+# `gsom book --force` computes everything again.
 
 # %% tags=["parameters", "remove-input"]
 digits = 16  # of each checksum

@@ -1,14 +1,13 @@
 """The built site in headless Chromium. Nothing is fetched but files of the site itself."""
 
 import re
-import shutil
 from pathlib import Path
 from urllib.parse import unquote, urlparse
 from urllib.request import url2pathname
 
+import nbformat
 import numpy as np
 import pytest
-from playwright.sync_api import sync_playwright
 from pytest import approx
 
 import gsom_lib as gsom
@@ -17,10 +16,6 @@ from gsom_lib.publishing.layout import lay_out
 from gsom_lib.publishing.references import equation_numbers
 from gsom_lib.publishing.site import build_book
 
-CHROMIUM = next(
-    filter(None, map(shutil.which, ["chromium", "chromium-browser", "google-chrome"])), None
-)
-pytestmark = pytest.mark.skipif(not CHROMIUM, reason="Chromium is not installed")
 CGARZ = gsom.published("cgarz")
 STATE = """() => {
   const article = document.querySelector("article").cloneNode(true);
@@ -41,12 +36,6 @@ STATE = """() => {
 @pytest.fixture(scope="module")
 def site(tmp_path_factory):
     return build_book(lay_out(tmp_path_factory.mktemp("copy")), execute=False).parent
-
-
-@pytest.fixture(scope="module")
-def browser():
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=CHROMIUM)
 
 
 @pytest.fixture
@@ -103,6 +92,16 @@ def test_the_sidebar_and_the_search(site, page):
     page.locator("input[name=q]:visible").fill("shrinkage")
     page.keyboard.press("Enter")
     page.locator("ul.search a[href*='05_calibration']").first.wait_for()
+
+
+def test_the_download_button_gives_a_notebook_that_installs_the_library(site, page):
+    page.set_viewport_size({"width": 1300, "height": 800})
+    page.goto((site / "book/chapters/04_2ctm.html").as_uri())
+    page.get_by_label("Download this page").click()
+    with page.expect_download() as download:
+        page.get_by_role("link", name=".ipynb").click()
+    assert download.value.suggested_filename == "04_2ctm.ipynb"
+    assert "def install" in nbformat.read(download.value.path(), 4).cells[0].source
 
 
 def explore(site, page, chapter, **sliders):

@@ -225,7 +225,7 @@ def test_the_site_follows_its_sources_and_its_address(book, command, monkeypatch
 
     monkeypatch.delenv("GSOM_REPOSITORY")
     assert "building the site" in command("book", book)[2]
-    assert not re.search("colab|binder|Stored results", page.read_text("utf-8"), re.IGNORECASE)
+    assert not re.search("launch-buttons|colab|mybinder|Stored results", page.read_text("utf-8"))
 
     needing = "# %% tags=[\"parameters\"]\nstudy = 'prague'\n"
     edit(book / "notebooks/02_plain.py", "# %%\nprint('plain', 1)\n", needing)
