@@ -1,5 +1,6 @@
 PYTHON ?= python3
 BIN := .venv/bin
+INSTALL ?= $(BIN)/python -m pip install --quiet --no-compile
 
 .PHONY: book test lint clean
 
@@ -17,9 +18,20 @@ lint: .venv/ready
 clean:
 	rm -rf _build
 
-.venv/ready: requirements.txt pyproject.toml
+# Bring requirements.txt into step with pyproject.toml. UPGRADE=--upgrade also takes newer versions.
+.PHONY: pins
+pins: | $(BIN)/uv
+	.ci/pins write $(UPGRADE)
+	.ci/pins check
+
+.venv/ready: requirements.txt pyproject.toml | $(BIN)/pip
+	$(INSTALL) -r requirements.txt
+	$(INSTALL) --no-deps -e .
+	touch $@
+
+$(BIN)/uv: | $(BIN)/pip
+	$(BIN)/python -m pip install --quiet -c requirements.txt uv
+
+$(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed: make PYTHON=python3.11")'
 	$(PYTHON) -m venv .venv
-	$(BIN)/python -m pip install --quiet --no-compile -r requirements.txt
-	$(BIN)/python -m pip install --quiet --no-deps -e .
-	touch $@
