@@ -14,6 +14,8 @@ from .tables.containers import Frame
 #: With no vehicle counted, traffic stands if it is denser than this (veh/km). Less may be a single
 #: vehicle that is counted in the next interval.
 STANDING_DENSITY = 8.0
+#: The whole years that the times of pandas 2 can hold.
+FIRST_YEAR, LAST_YEAR = 1678, 2261
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -61,6 +63,9 @@ class Detectors:
             raise GsomError("each station may be named only once")
         if self.dates and not 0 <= (self.dates[1] - self.dates[0]).days <= 7320:
             raise GsomError("dates must be [first, last], at most 20 years apart")
+        for date in (*(self.dates or ()), *self.skip_dates):
+            if not FIRST_YEAR <= date.year <= LAST_YEAR:
+                raise GsomError(f"{date} is not between the years {FIRST_YEAR} and {LAST_YEAR}")
         given = {"vehicle_length": self.vehicle_length, "lanes": self.lanes}
         require_positive(**{name: value for name, value in given.items() if value is not None})
         if self.seed < 0:

@@ -170,8 +170,8 @@ def test_changing_a_formula_makes_nbval_fail(tmp_path, file, old, new):
         shutil.copytree(ROOT / folder, tmp_path / folder)
     shutil.copy(CHAPTERS["cgarz"].stored, tmp_path)
     source = tmp_path / "gsom_lib" / file
-    assert old in source.read_text()
-    source.write_text(source.read_text().replace(old, new))
+    assert old in source.read_text("utf-8")
+    source.write_text(source.read_text("utf-8").replace(old, new), "utf-8")
     done = subprocess.run(
         [sys.executable, "-m", "pytest", "-x", "--nbval", "--nbval-current-env", "02_cgarz.ipynb"],
         cwd=tmp_path,

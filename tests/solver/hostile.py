@@ -37,7 +37,7 @@ def calls(model, x):
     for name in ("noise", "reach", "speed_error", "relaxation", "every"):
         yield lambda name=name: estimate(**{name: x})
     for name in SEEN:
-        yield lambda name=name: estimate(SEEN.assign(**{name: [x]}))
+        yield lambda name=name: estimate(SEEN.assign(**{name: np.array([x])}))
     features = [Zone(20, 40, 1, 50), OnRamp(50, 900), OffRamp(50, 0.2)]
     for feature in features:
         for name in vars(feature):

@@ -61,6 +61,7 @@ def _carriageways(rows: pd.DataFrame, table: Table) -> pd.DataFrame:
 
 def _roads(rows: pd.DataFrame) -> pd.Series:
     roads = rows["road"].astype("str") + " " + rows["side"].astype("str")
+    roads = roads.where(rows["road"].notna() & rows["side"].notna())  # pandas 2 would give "nan"
     return roads.where(rows["kind"] == MAINLINE, "").astype("category")
 
 

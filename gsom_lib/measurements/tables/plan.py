@@ -138,7 +138,7 @@ def _plan(table: Table, columns: dict[str, str], options: Detectors, layout: Lay
     for role, column in plain.items():
         if column in own[0].values.values() and (role in given or not own[0].labels):
             streams.warn_of_other_lanes(table, role, column, named=role in given)
-    own = [_in_use(stream, table, columns, options) for stream in own]
+    own = streams.alike([_in_use(stream, table, columns, options) for stream in own], table)
     counted = any(column.unit == "veh" for column in own[0].values.values())
     length = clock.length_column(table, found, time) if counted else {}
     return Plan(table, layout, time, keys | length, own)

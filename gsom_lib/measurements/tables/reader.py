@@ -174,7 +174,8 @@ def _without_totals(rows: pd.DataFrame, source: object) -> pd.DataFrame:
             warn(f"{source}: passed over {classes.sum():,} rows of classes, for their total")
             rows = rows[~classes]
     if "class" in rows:
-        rows["class"] = renamed(rows["class"].cat.add_categories("").fillna(""), str)
+        named = renamed(rows["class"].cat.add_categories("").fillna(""), str)
+        rows = rows.assign(**{"class": named})
     return rows
 
 

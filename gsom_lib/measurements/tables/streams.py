@@ -117,7 +117,7 @@ def labelled_streams(
     if role == "lane" and "station" not in keys and all(map(str.isdigit, groups)):
         warn(f"{table.path}: the numbered columns are taken as the lanes of one station")
     shared = _speed(plain) if role in ("lane", "class") else {}
-    return _alike([Stream(_labels(k, role), shared | own) for k, own in groups.items()], table)
+    return alike([Stream(_labels(k, role), shared | own) for k, own in groups.items()], table)
 
 
 def _common_kind(labels: list[str], station_is_known: bool) -> str | None:
@@ -237,7 +237,7 @@ def _sample_sum(table: Table, column: Column) -> float:
     return float(np.nansum(table.numbers(numbers)))
 
 
-def _alike(streams: list[Stream], table: Table) -> list[Stream]:
+def alike(streams: list[Stream], table: Table) -> list[Stream]:
     """Each needs the flow and the speed if another has it. Other quantities are then spare."""
     everywhere = set.intersection(*(set(stream.values) for stream in streams))
     anywhere = set.union(*(set(stream.values) for stream in streams))

@@ -112,7 +112,8 @@ def _location(table: Table) -> int | None:
 
 
 def _sites(column: pd.Series) -> pd.Series:
-    return column.astype("str").str.strip().str.lower().reset_index(drop=True)
+    names = column.astype("str").str.strip().str.lower()
+    return names.where(column.notna()).reset_index(drop=True)  # pandas 2 would give "nan"
 
 
 def _by_period(
