@@ -26,11 +26,11 @@
 # >
 # > **You need** the five models of [chapter 2](02_cgarz.ipynb), and the tangent to a curve.
 
-# %% tags=["parameters"]
+# %% tags=["parameters", "groundwork"]
 table_name = "A.1"  # the paper's parameters, "A.1" (California) or "A.2" (Minnesota)
 speed_noise = 2.0  # the error of a measured speed, in km/h
 
-# %% tags=["hide-input"]
+# %% tags=["hide-input", "groundwork"]
 from itertools import pairwise
 
 import matplotlib.pyplot as plt
@@ -51,7 +51,7 @@ if speed_noise < 0:
 # ones. In the code, a method that is given no $w$ takes $w_\text{eq}$, and `label` gives a model's
 # printed name.
 
-# %%
+# %% tags=["groundwork"]
 paper, garz, arz = (gsom.published(name, table_name) for name in ("cgarz", "garz", "arz"))
 shared = {key: getattr(paper, key) for key in ("v_max", "rho_f", "rho_tilde_max", "rho_max")}
 sigma_eq, mu_eq = paper.sigma(paper.w_eq), paper.mu(paper.w_eq)
@@ -578,36 +578,75 @@ record(noise=", ".join(f"{name} {error:.0f}" for name, (_, error) in rows.items(
 
 # %% [markdown] tags=["exercise"]
 # **Exercise 3.2 (by computer).** A detector measures the equilibrium drivers of this chapter's
-# `cgarz`, but reads their speed 1 km/h too low. By how many veh/h does that move the inferred $w$
-# at 100, 250, 600 and 700 veh/km? Compare each result with the estimate $\delta v/V_w$ of
-# {eq}`sensitivity-of-w`, taking $V_w$ from the speeds of two nearby curves. Explain the
-# differences. Does the change in $w$ always measure the sensitivity?
+# `cgarz`, but reads their speed too low, by the `reading_error` given below. By how many veh/h does
+# the inferred $w$ change at each of the `test_densities`? Compare each change with the estimate
+# $\delta v/V_w$ of {eq}`sensitivity-of-w`, taking $V_w$ from the speeds of the two curves that lie
+# 1 veh/h on either side of $w_\text{eq}$. Explain the differences. Does the change in $w$ always
+# measure the sensitivity?
+
+# %% tags=["exercise", "given"]
+test_densities = (100, 250, 600, 700)  # veh/km
+reading_error = 1  # km/h, by which the speed is read too low
+
+# %% tags=["variants"]
+variants = [
+    {"test_densities": (100, 200, 500, 720), "reading_error": 0.8},
+    {"test_densities": (98, 300, 550, 690), "reading_error": 1.2},
+    {"test_densities": (102, 220, 450, 680), "reading_error": 1.5},
+    {"test_densities": (96, 280, 580, 740), "reading_error": 0.6},
+    {"test_densities": (104, 240, 400, 660), "reading_error": 2},
+    {"test_densities": (99, 320, 520, 730), "reading_error": 0.7},
+    {"test_densities": (101, 180, 480, 710), "reading_error": 1.3},
+]
+
+# %% tags=["starter"]
+measured_density = np.array(test_densities)
+true_speed = cgarz.V(measured_density, cgarz.w_eq)
+
+# 1. Estimate V_w at these densities from `cgarz.V`. Mind the sign of the speed's error.
+w_estimates = None  # veh/h, one for each density
+
+# 2. `cgarz.project(density, speed)` gives the density, the inferred w, and whether the measurement
+#    lay outside the family. A change is the inferred w minus the true one.
+w_changes = None  # veh/h, one for each density
 
 # %% tags=["solution"]
-rho = np.array([100, 250, 600, 700])
+rho = np.array(test_densities)
 V_w = (cgarz.V(rho, cgarz.w_eq + 1) - cgarz.V(rho, cgarz.w_eq - 1)) / 2
-estimate = -1 / V_w
-_, w, clipped = cgarz.project(rho, cgarz.V(rho) - 1)
-change = w - cgarz.w_eq
+w_estimates = -reading_error / V_w
+_, w, clipped = cgarz.project(rho, cgarz.V(rho) - reading_error)
+w_changes = w - cgarz.w_eq
 room = cgarz.V(rho) - cgarz.V(rho, cgarz.w_min)
 
 answers = {
-    "estimate (veh/h)": estimate,
-    "actual change (veh/h)": change,
+    "estimate (veh/h)": w_estimates,
+    "actual change (veh/h)": w_changes,
     "clipped": np.where(clipped, "yes", "no"),
 }
 table(pd.DataFrame(answers, index=pd.Index(rho, name="density (veh/km)")), ".0f")
 say(
-    f"At 250 veh/km the curves are far apart: $w$ moves by only {-change[1]:.0f} veh/h, as "
-    f"estimated. At 600 they have drawn together, and it moves by {-change[2]:.0f}, still near the "
-    "estimate. At 100 the curves have only just parted, and the lower ones are much further apart "
-    "than those near the equilibrium. So $V_w$ grows on the way down, and the tangent overstates "
-    f"the change, {-estimate[0]:.0f} against {-change[0]:.0f} veh/h.\n\n"
-    f"At 700 veh/km the change does not measure the sensitivity at all. The lowest curve is only "
-    f"{room[3]:.2f} km/h slower than the equilibrium, so the reading falls outside the family and "
-    rf"$w$ is clipped. The {-change[3]:.0f} veh/h are just $w_\text{{eq}} - w_{{\min}}$, and any "
-    f"larger error would give the same. The sensitivity there is {-estimate[3]:.0f} veh/h for each "
-    "km/h."
+    f"At {rho[1]} veh/km the curves are far apart: $w$ moves by only {-w_changes[1]:.0f} veh/h, as "
+    f"estimated. At {rho[2]} they have drawn together, and it moves by {-w_changes[2]:.0f}, still "
+    f"near the estimate. At {rho[0]} the curves have only just parted, and the lower ones are much "
+    "further apart than those near the equilibrium. So $V_w$ grows on the way down, and the "
+    f"tangent overstates the change, {-w_estimates[0]:.0f} against {-w_changes[0]:.0f} veh/h.\n\n"
+    f"At {rho[3]} veh/km the change does not measure the sensitivity at all. The lowest curve is "
+    f"only {room[3]:.2f} km/h slower than the equilibrium, so the reading falls outside the family "
+    rf"and $w$ is clipped. The {-w_changes[3]:.0f} veh/h are just $w_\text{{eq}} - w_{{\min}}$, "
+    f"and any larger error would give the same. The sensitivity there is {1 / V_w[3]:.0f} veh/h "
+    "for each km/h."
+)
+
+# %% tags=["check", "exercise"]
+from gsom_lib.notebook import check
+
+check(
+    "3.2",
+    model=cgarz,
+    test_densities=test_densities,
+    reading_error=reading_error,
+    w_estimates=w_estimates,
+    w_changes=w_changes,
 )
 
 # %% [markdown] tags=["exercise"]

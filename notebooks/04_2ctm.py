@@ -26,12 +26,12 @@
 # > **You need** shocks and wave speeds from [chapter 1](01_gsom.ipynb), the models of
 # > [chapter 2](02_cgarz.ipynb), and the inverse $G$ from [chapter 3](03_inverse.ipynb).
 
-# %% tags=["parameters"]
+# %% tags=["parameters", "groundwork"]
 model_name = "cgarz"  # cgarz, garz, arz, lwr or pt
 table_name = "A.1"  # the paper's parameters, "A.1" (California) or "A.2" (Minnesota)
 study = "i80"  # the fields on which the grid is tested; "demo" needs no download
 
-# %% tags=["hide-input"]
+# %% tags=["hide-input", "groundwork"]
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
@@ -249,7 +249,7 @@ show(
 # `np.diff` gives each cell's outflow minus its inflow.
 
 
-# %%
+# %% tags=["groundwork"]
 def step(model, rho, w, dt, dx):
     """One step of dt seconds, on cells of dx metres. Returns the cells between the ghosts."""
     rho_left, w_left = rho[:-1], w[:-1]
@@ -719,16 +719,57 @@ table(
 # </details>
 
 # %% [markdown] tags=["exercise"]
-# **Exercise 4.2 (by computer).** The function `step` does not check the CFL condition. On `ring`,
-# put 5 veh/km in the first half and 60 veh/km in the second, with $w = w_\text{eq}$ everywhere.
-# Take up to 100 steps of 0.2 s, and then start again with steps of 0.4 s. What are the two Courant
-# numbers? After how many steps does a density turn negative, where, and why?
+# **Exercise 4.2 (by computer).** The function `step` does not check the CFL condition. Take
+# `gsom.Road(length=1000, dx=5)` as a ring again, with $w = w_\text{eq}$ everywhere. Put the
+# `light_density` given below in the cells before the position `dense_from`, and `dense_density` in
+# the rest. Take up to 100 steps of the first of the two `time_steps`, and then start again with the
+# second. What are the two Courant numbers, for the wave speed of an empty road? After how many
+# steps does a density first turn negative? In which cell, how far below zero, and why?
 
+# %% tags=["exercise", "given"]
+light_density = 5  # veh/km
+dense_density = 60  # veh/km
+dense_from = 500  # m
+time_steps = (0.2, 0.4)  # s, a short one and a long one
+
+# %% tags=["variants"]
+variants = [
+    {"light_density": 4, "dense_density": 50, "dense_from": 300, "time_steps": (0.15, 0.35)},
+    {"light_density": 8, "dense_density": 70, "dense_from": 400, "time_steps": (0.22, 0.45)},
+    {"light_density": 3, "dense_density": 40, "dense_from": 650, "time_steps": (0.1, 0.3)},
+    {"light_density": 10, "dense_density": 65, "dense_from": 250, "time_steps": (0.18, 0.5)},
+    {"light_density": 6, "dense_density": 55, "dense_from": 750, "time_steps": (0.12, 0.6)},
+    {"light_density": 2, "dense_density": 45, "dense_from": 600, "time_steps": (0.24, 0.32)},
+    {"light_density": 12, "dense_density": 72, "dense_from": 350, "time_steps": (0.16, 0.55)},
+]
+
+# %% tags=["starter"]
+ring = gsom.Road(length=1000, dx=5)
+
+
+def densities_by_step(dt):
+    """The ring's densities after each of 100 steps of dt seconds."""
+    rho = np.where(ring.x < dense_from, float(light_density), float(dense_density))
+    w = np.full(ring.cells, model.w_eq)
+    for _ in range(100):
+        # Add the ghost cells of a ring, and replace `rho` and `w` by what `step` gives.
+        yield rho, w
+
+
+# Stop at the first negative density, since the model means nothing beyond it.
+courant_numbers = None  # two numbers, one for each time step
+steps_taken = None  # one number: with the long step, until a density is negative
+negative_at = None  # m, one number: the centre of the cell with the lowest density then
+lowest_density = None  # veh/km, one number: that density
 
 # %% tags=["solution"]
+ring = gsom.Road(length=1000, dx=5)
+
+
 def first_negative(dt):
     """The number of steps until a density is negative (None if never), and the densities then."""
-    rho, w = np.where(ring.x < 500, 5.0, 60.0), np.full(ring.cells, model.w_eq)
+    rho = np.where(ring.x < dense_from, float(light_density), float(dense_density))
+    w = np.full(ring.cells, model.w_eq)
     for count in range(1, 101):
         rho, w = step(model, np.pad(rho, 1, "wrap"), np.pad(w, 1, "wrap"), dt, ring.dx)
         if rho.min() < 0:
@@ -736,17 +777,37 @@ def first_negative(dt):
     return None, rho
 
 
-assert first_negative(0.2)[0] is None
-count, rho = first_negative(0.4)
+short, long = time_steps
+assert first_negative(short)[0] is None
+steps_taken, rho = first_negative(long)
+negative_at, lowest_density = ring.x[rho.argmin()], rho.min()
 top_speed = model.V(0) / 3.6  # the fastest wave, in m/s
-ratio = (0.4 / 3600) / (ring.dx / 1000)
+courant_numbers = top_speed * np.array(time_steps) / ring.dx
+ratio = (long / 3600) / (ring.dx / 1000)
 say(
-    f"Steps of 0.2 s have the Courant number {top_speed * 0.2 / ring.dx:.2f}, and no density "
-    f"turns negative. Steps of 0.4 s have {top_speed * 0.4 / ring.dx:.2f}, and step {count} "
-    f"already leaves −{-rho.min():.1f} veh/km in the cell at {ring.x[rho.argmin()]:.1f} m, the "
-    f"rearmost of the dense half. Its vehicles travel {0.4 * model.V(60) / 3.6:.1f} m in a step, "
-    f"but it is only {ring.dx:.0f} m long. So it sends {ratio * model.Q(60):.1f} veh/km although "
-    f"it holds 60, and gets only {ratio * model.Q(5):.1f} from the light traffic behind."
+    f"Steps of {short} s have the Courant number {courant_numbers[0]:.2f}, and no density turns "
+    f"negative. Steps of {long} s have {courant_numbers[1]:.2f}, and step {steps_taken} already "
+    f"leaves −{-lowest_density:.1f} veh/km in the cell at {negative_at:.1f} m, the rearmost of the "
+    f"dense part. Its vehicles travel {long * model.V(dense_density) / 3.6:.1f} m in a step, but "
+    f"it is only {ring.dx:.0f} m long. So it sends {ratio * model.Q(dense_density):.1f} veh/km "
+    f"although it holds {dense_density}, and gets only {ratio * model.Q(light_density):.1f} from "
+    "the light traffic behind."
+)
+
+# %% tags=["check", "exercise"]
+from gsom_lib.notebook import check
+
+check(
+    "4.2",
+    model=model,
+    light_density=light_density,
+    dense_density=dense_density,
+    dense_from=dense_from,
+    time_steps=time_steps,
+    courant_numbers=courant_numbers,
+    steps_taken=steps_taken,
+    negative_at=negative_at,
+    lowest_density=lowest_density,
 )
 
 # %% [markdown] tags=["exercise"]

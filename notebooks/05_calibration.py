@@ -26,11 +26,11 @@
 # > **You need** the models and their eight properties from [chapter 2](02_cgarz.ipynb), Newton's
 # > method from [chapter 3](03_inverse.ipynb), and the standard deviation.
 
-# %% tags=["parameters"]
+# %% tags=["parameters", "groundwork"]
 study = "prague"  # a study with detectors, by name or path; "demo" needs no download
 samples = 24  # of the bootstrap
 
-# %% tags=["hide-input"]
+# %% tags=["hide-input", "groundwork"]
 import contextlib
 import warnings
 
@@ -56,9 +56,11 @@ study = reachable(study)
 #
 # One call of the library does the whole calibration. The rest of the chapter opens it up.
 
-# %%
+# %% tags=["groundwork"]
 road = gsom.load_study(study)
 points = road.calibration_records()
+
+# %%
 fit = road.calibrate("cgarz")
 model = fit.model
 
@@ -735,25 +737,79 @@ except gsom.GsomError as error:
 
 # %% [markdown] tags=["exercise"]
 # **Exercise 5.2 (by computer).** `gsom.calibrate(usable, "lwr", rho_max=...)` fits one curve with
-# its jam density held. Hold it at 90, 130 and 170 veh/km per lane, remembering that `rho_max` is
-# the total over `road.lanes` lanes. How much does the capacity change, and how much the typical
-# residual, the square root of the mean of the $r_j^2$? What does that say about the fitted jam
-# density?
+# its jam density held, where `usable` holds the complete `points` whose density is positive. Hold
+# it at each of the `jams_per_lane` given below, remembering that `rho_max` is the total over
+# `road.lanes` lanes. Find each curve's capacity, and its typical residual, which is the square root
+# of the mean of the $r_j^2$ over `usable`. How much do they change? What does that say about the
+# fitted jam density?
+
+# %% tags=["exercise", "given"]
+jams_per_lane = (90, 130, 170)  # veh/km per lane
+
+# %% tags=["variants"]
+variants = [
+    {"jams_per_lane": (100, 150, 200)},
+    {"jams_per_lane": (110, 160, 220)},
+    {"jams_per_lane": (80, 110, 140)},
+    {"jams_per_lane": (120, 180, 240)},
+    {"jams_per_lane": (105, 145, 185)},
+    {"jams_per_lane": (85, 115, 150)},
+]
+
+# %% tags=["starter"]
+usable = points.dropna().query("density > 0")
+
+
+def held_curve(rho_max):
+    """The fitted curve, which has the methods `Q(density)` and `capacity()`."""
+    return gsom.calibrate(usable, "lwr", rho_max=rho_max).model
+
+
+# Fit a curve for each jam density, and compare its flows with the column `usable.flow`.
+capacities = None  # veh/h over all lanes, one for each jam density
+typical_residuals = None  # veh/h over all lanes, one for each jam density
 
 # %% tags=["solution"]
-rows = {}
-for jam in (90, 130, 170):
+usable = points.dropna().query("density > 0")
+capacities, typical_residuals = [], []
+for jam in jams_per_lane:
     held = gsom.calibrate(usable, "lwr", rho_max=jam * road.lanes).model
-    rows[jam] = round(held.capacity(), -1), np.sqrt(np.mean((held.Q(rho) - flow) ** 2))
-answers = pd.DataFrame(rows, index=["capacity (veh/h)", "residual (veh/h)"]).T
+    capacities.append(round(held.capacity(), -1))
+    typical_residuals.append(np.sqrt(np.mean((held.Q(usable.density) - usable.flow) ** 2)))
+answers = pd.DataFrame(
+    {"capacity (veh/h)": capacities, "residual (veh/h)": typical_residuals}, index=jams_per_lane
+)
 table(answers.rename_axis("jam density (veh/km/lane)"), ".0f")
 capacity_change, residual_change = answers.max() / answers.min() - 1
+if residual_change < 0.05:
+    meaning = (
+        "So the cost is almost flat in that direction. Few records lie anywhere near a standstill, "
+        "and the other parameters can make up for the change where the records are. A fitted jam "
+        "density is an extrapolation, and a value from the length of the vehicles may well be "
+        "better."
+    )
+else:
+    meaning = (
+        "So these records do tell the jam densities apart: the other parameters cannot make up for "
+        "a wrong one. Expect a flatter cost on a road with fewer records of dense traffic. The "
+        "fitted jam density is then an extrapolation, and a value from the length of the vehicles "
+        "may well be better."
+    )
 say(
-    f"The jam density nearly doubles, yet the capacity moves by {capacity_change:.0%} and the "
-    f"residual by {residual_change:.0%}. So the cost is almost flat in that direction. Few records "
-    "lie anywhere near a standstill, and the other parameters can make up for the change where "
-    "the records are. A fitted jam density is an extrapolation, and a value from the length of "
-    "the vehicles may well be better."
+    f"The jam density grows by {jams_per_lane[-1] / jams_per_lane[0] - 1:.0%}, while the capacity "
+    f"moves by {capacity_change:.0%} and the residual by {residual_change:.0%}. {meaning}"
+)
+
+# %% tags=["check", "exercise"]
+from gsom_lib.notebook import check
+
+check(
+    "5.2",
+    points=points,
+    lanes=road.lanes,
+    jams_per_lane=jams_per_lane,
+    capacities=capacities,
+    typical_residuals=typical_residuals,
 )
 
 # %% [markdown] tags=["exercise"]

@@ -29,14 +29,14 @@
 # > **You need** the 2CTM and its ghost cells from [chapter 4](04_2ctm.ipynb), the inverse $W$ from
 # > [chapter 3](03_inverse.ipynb), and the normal distribution.
 
-# %% tags=["parameters"]
+# %% tags=["parameters", "groundwork"]
 study = "i80"  # a study with fields, by name or path; "demo" needs no download
 case = ""  # the case to draw; empty means the first
 model_name = "cgarz"  # the model to draw
 bandwidth = 0.0  # of the kernel, in metres; 0 means the study's own
 wider_study = ""  # a second stretch; empty means i80-full after i80, and otherwise none
 
-# %% tags=["hide-input"]
+# %% tags=["hide-input", "groundwork"]
 from dataclasses import replace
 
 import matplotlib.pyplot as plt
@@ -201,7 +201,7 @@ show(
 # then on the paper's whole stretch. A reader who has NGSIM's trajectory files can [choose the lanes
 # instead](../manual/formats.md).
 
-# %%
+# %% tags=["groundwork"]
 changes = {"fields": {"bandwidth": bandwidth}} if bandwidth else {}
 road = gsom.load_study(study, **changes)
 measured = road.measured_field(case or None)
@@ -615,27 +615,77 @@ table(
 # </details>
 
 # %% [markdown] tags=["exercise"]
-# **Exercise 6.2 (by computer).** How do CGARZ's and interpolation's density errors grow with the
-# length of the stretch? Use the last third of `measured`, the last two thirds, and all of it;
-# `measured.isel(x=slice(-40, None))` keeps the last 40 places. On what kind of road would you
-# expect a model to pay?
+# **Exercise 6.2 (by computer).** How do the density errors of CGARZ and of interpolation grow with
+# the length of the stretch? For each number `n` of the `twelfths` given below, keep the last `n`
+# twelfths of the road, which are `measured.isel(x=slice(-n * measured.x.size // 12, None))`.
+# Predict that part from its own ends, with the default time step, and find both errors $E_\rho$ in
+# veh/km per lane. On what kind of road would you expect a model to pay?
+
+# %% tags=["exercise", "given"]
+twelfths = (4, 8, 12)  # of the stretch, counted from its downstream end
+
+# %% tags=["variants"]
+variants = [
+    {"twelfths": (3, 6, 9)},
+    {"twelfths": (2, 6, 10)},
+    {"twelfths": (3, 7, 11)},
+    {"twelfths": (2, 5, 8)},
+    {"twelfths": (5, 9, 11)},
+    {"twelfths": (3, 5, 10)},
+    {"twelfths": (2, 7, 12)},
+]
+
+
+# %% tags=["starter"]
+def last_part(n):
+    return measured.isel(x=slice(-n * measured.x.size // 12, None))
+
+
+parts = [last_part(n) for n in twelfths]
+lengths = [float(part.x[-1] - part.x[0]) for part in parts]  # m
+
+# Predict each part twice, as the chapter did for the whole stretch. The model is `models["cgarz"]`.
+# `gsom.mean_errors` scores a prediction, and gives the errors of the density and of the speed.
+model_errors = None  # veh/km per lane, one for each part
+line_errors = None  # veh/km per lane, one for each part
 
 # %% tags=["solution"]
-by_length = {}
-for thirds in (1, 2, 3):
-    part = measured.isel(x=slice(-thirds * measured.x.size // 3, None))
-    runs = gsom.predict_field(models["cgarz"], part), gsom.interpolate_field(part)
-    length = f"{float(part.x[-1] - part.x[0]):.0f} m"
-    by_length[length] = [gsom.mean_errors(run, part, road.lanes)[0] for run in runs]
-growth = pd.DataFrame(by_length, index=["CGARZ", "interpolation"]).T
+lengths, model_errors, line_errors = [], [], []
+for n in twelfths:
+    part = measured.isel(x=slice(-n * measured.x.size // 12, None))
+    by_model, by_line = gsom.predict_field(models["cgarz"], part), gsom.interpolate_field(part)
+    lengths.append(float(part.x[-1] - part.x[0]))
+    model_errors.append(gsom.mean_errors(by_model, part, road.lanes)[0])
+    line_errors.append(gsom.mean_errors(by_line, part, road.lanes)[0])
+growth = pd.DataFrame(
+    {"CGARZ": model_errors, "interpolation": line_errors},
+    index=[f"{length:.0f} m" for length in lengths],
+)
 table(growth.rename_axis("density error (veh/km/lane)"), ".1f")
 factor = growth.iloc[-1] / growth.iloc[0]
+if model_errors[-1] < line_errors[-1]:
+    here = "and on the longest of these it does"
+else:
+    here = "though the line is still ahead on the longest of these"
 say(
-    f"On three times the length, the line's error is {factor['interpolation']:.1f} times as "
-    f"large, and CGARZ's {factor['CGARZ']:.1f} times. The line is nearly exact on a stretch that "
-    "is only a few bandwidths long, and fails once a whole jam can hide between the ends. A model "
-    "carries that jam across. So we should expect it to pay on longer stretches without ramps, "
-    "though this one is too short to show the two errors crossing."
+    f"On {lengths[-1] / lengths[0]:.1f} times the length, the line's error is "
+    f"{factor['interpolation']:.1f} times as large, and CGARZ's {factor['CGARZ']:.1f} times. The "
+    "line is at its best on a stretch that is only a few bandwidths long, and fails once a whole "
+    "jam can hide between the ends. A model carries that jam across. So we should expect it to pay "
+    f"on longer stretches without ramps, {here}."
+)
+
+# %% tags=["check", "exercise"]
+from gsom_lib.notebook import check
+
+check(
+    "6.2",
+    model=models["cgarz"],
+    measured=measured,
+    lanes=road.lanes,
+    twelfths=twelfths,
+    model_errors=model_errors,
+    line_errors=line_errors,
 )
 
 # %% [markdown] tags=["exercise"]

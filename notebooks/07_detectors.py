@@ -31,13 +31,13 @@
 # > **You need** calibration from [chapter 5](05_calibration.ipynb), the two errors and the line
 # > from [chapter 6](06_ngsim.ipynb), and the mean and variance of a random number.
 
-# %% tags=["parameters"]
+# %% tags=["parameters", "groundwork"]
 study = "prague"  # a study with three stations, by name or path; "demo" needs no download
 day = ""  # the day to draw, as 2012-10-08; empty means the densest scored day
 model_name = "cgarz"  # the model to draw, and to compare the others with
 second_study = ""  # another road; empty means a5 after prague, and otherwise none
 
-# %% tags=["hide-input"]
+# %% tags=["hide-input", "groundwork"]
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
@@ -79,7 +79,7 @@ ERRORS = {"density_error": r"$E_\rho$ in veh/km per lane", "speed_error": "$E_v$
 # One more check comes first. If vehicles joined or left between the stations, no model of ours
 # could be right. Without a ramp, all three must count nearly the same number in a day.
 
-# %%
+# %% tags=["groundwork"]
 road = gsom.load_study(study)
 days = road.days()
 models = road.families()
@@ -187,7 +187,7 @@ draw_day(road, day, "7.2")
 # half of the days, and the line across it is the median. Its whiskers reach out to the furthest day
 # that lies within one and a half box heights.
 
-# %%
+# %% tags=["groundwork"]
 errors = gsom.validate(road, "detectors")
 
 # %% tags=["hide-input"]
@@ -477,22 +477,71 @@ if second_study:
 # </details>
 
 # %% [markdown] tags=["exercise"]
-# **Exercise 7.2 (by computer).** The table `daily` has a column of density errors for each model.
-# Suppose that the differences between LWR and CGARZ keep their standard deviation. How many
-# congested days would bring the half-width of their interval down to 0.5 veh/km per lane? How long
-# would you have to record this road to get them?
+# **Exercise 7.2 (by computer).** The table `by_model(errors, "density_error")` has a row for each
+# scored day, and a column for each model. Find the standard deviation $s$ of the daily differences
+# between CGARZ and the `rival` given below, and suppose that further days would leave it unchanged.
+# What is the least number of congested days that brings the half-width of the 95% interval down to
+# `wanted_half_width`? For how many weeks of five weekdays would you have to record this road to get
+# them, if the same share of weekdays were scored as in `days`? How far would you trust that figure?
+
+# %% tags=["exercise", "given"]
+rival = "lwr"  # the model to compare with CGARZ
+wanted_half_width = 0.5  # veh/km per lane
+
+# %% tags=["variants"]
+variants = [
+    {"rival": "garz", "wanted_half_width": 0.3},
+    {"rival": "arz", "wanted_half_width": 0.35},
+    {"rival": "pt", "wanted_half_width": 0.25},
+    {"rival": "interpolation", "wanted_half_width": 0.45},
+    {"rival": "lwr", "wanted_half_width": 0.3},
+    {"rival": "garz", "wanted_half_width": 0.4},
+    {"rival": "interpolation", "wanted_half_width": 0.7},
+    {"rival": "arz", "wanted_half_width": 0.25},
+]
+
+# %% tags=["starter"]
+daily = by_model(errors, "density_error")
+scored_days, weekdays = len(daily), len(days)
+
+
+def half_width(s, n):
+    """Of the 95% interval from n days. Student's factor comes from `stats.t.ppf`."""
+    return None
+
+
+# Finish `half_width`, and try one number of days after another.
+daily_spread = None  # veh/km per lane, one number: s
+days_needed = None  # one whole number
+weeks_needed = None  # one number
 
 # %% tags=["solution"]
-spread = (daily["lwr"] - daily["cgarz"]).std()
-counts = np.arange(2, 1000)
-half_widths = stats.t.ppf(0.975, counts - 1) * spread / np.sqrt(counts)
-needed = counts[half_widths <= 0.5][0]
+daily = by_model(errors, "density_error")
+daily_spread = (daily[rival] - daily["cgarz"]).std()
+counts = np.arange(2, 20_000)
+half_widths = stats.t.ppf(0.975, counts - 1) * daily_spread / np.sqrt(counts)
+days_needed = counts[half_widths <= wanted_half_width][0]
+weeks_needed = days_needed * len(days) / len(daily) / 5
 say(
-    f"The differences have $s = {spread:.2f}$, and $t\\,s/\\sqrt n$ first falls to 0.5 at "
-    f"$n = {needed}$. Only {len(daily)} of our {len(days)} weekdays were scored, so at that rate "
-    f"we would need about {needed * len(days) / len(daily) / 5:.0f} weeks of records. Halving the "
-    "interval again would take nearly four times as long. Since $s$ itself comes from so few days, "
-    "this is only a rough guide."
+    f"The differences have $s = {daily_spread:.2f}$, and $t\\,s/\\sqrt n$ first falls to "
+    f"{wanted_half_width} at $n = {days_needed}$. Only {len(daily)} of our {len(days)} weekdays "
+    f"were scored, so at that rate we would need about {weeks_needed:.0f} weeks of records. "
+    "Halving the interval again would take nearly four times as long. Since $s$ itself comes from "
+    "so few days, this is only a rough guide."
+)
+
+# %% tags=["check", "exercise"]
+from gsom_lib.notebook import check
+
+check(
+    "7.2",
+    errors=errors,
+    weekdays=len(days),
+    rival=rival,
+    wanted_half_width=wanted_half_width,
+    daily_spread=daily_spread,
+    days_needed=days_needed,
+    weeks_needed=weeks_needed,
 )
 
 # %% [markdown] tags=["exercise"]

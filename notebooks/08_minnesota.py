@@ -29,10 +29,10 @@
 # > **You need** density, flow and speed from [chapter 1](01_gsom.ipynb), and the three-detector
 # > test from [chapter 7](07_detectors.ipynb).
 
-# %% tags=["parameters"]
+# %% tags=["parameters", "groundwork"]
 study = "th610"  # a study with detectors, by name or path; "demo" needs no download
 
-# %% tags=["hide-input"]
+# %% tags=["hide-input", "groundwork"]
 import warnings
 
 import matplotlib.pyplot as plt
@@ -178,7 +178,7 @@ say("Both give {:.0f} veh/h, {:.1f} veh/km and {:.1f} km/h.".format(*ours))
 # Figure 8.2 shows the records of one station, and Table 8.1 compares it with its neighbours. Counts
 # are whole numbers, so the flows on the right lie in rows.
 
-# %%
+# %% tags=["groundwork"]
 road = gsom.load_study(study)
 records = road.records()
 
@@ -379,20 +379,55 @@ table(
 
 # %% [markdown] tags=["exercise"]
 # **Exercise 8.2 (by computer).** Suppose that the true median speed is the same at all stations of
-# `records`, and equal to the mean of the three reported ones. By what factor must each station's
-# field length be multiplied? Could the records themselves tell you whether that common speed is
-# right?
+# `records`. Take it to be the mean of the stations' reported medians, plus the `common_correction`
+# given below. What is that speed, and by what factor must each station's field length be multiplied
+# to give it? Could the records themselves tell you whether that common speed is right?
+
+# %% tags=["exercise", "given"]
+common_correction = 0  # km/h, to add to the mean of the reported medians
+
+# %% tags=["variants"]
+variants = [
+    {"common_correction": -12},
+    {"common_correction": -9},
+    {"common_correction": -6},
+    {"common_correction": -4},
+    {"common_correction": 4},
+    {"common_correction": 7},
+    {"common_correction": 10},
+]
+
+# %% tags=["starter"]
+by_station = records.groupby("station")  # in the order of their names
+
+# 1. Find each station's median speed, and from those the true one.
+common_speed = None  # km/h, one number
+
+# 2. Work out from `from_loops` how a reported speed depends on the field length.
+length_factors = None  # one for each station, in the order of their names
 
 # %% tags=["solution"]
 medians = records.groupby("station").speed.median()
-factors = medians.mean() / medians
+common_speed = medians.mean() + common_correction
+length_factors = common_speed / medians
 say(
-    "The reported speed is proportional to the field length, so the factor is the wanted median "
-    "over the reported one: "
-    + ", ".join(f"{factor:.2f} at {text(station)}" for station, factor in factors.items())
+    "The reported speed is proportional to the field length, so the factor is the wanted median, "
+    f"{common_speed:.1f} km/h, over the reported one: "
+    + ", ".join(f"{factor:.2f} at {text(station)}" for station, factor in length_factors.items())
     + ". That makes the stations agree with each other, but not necessarily with the truth. Long "
     "fast vehicles and short slow ones give the same counts and occupancies, so the common factor "
     "must come from outside, such as one measured speed or the true lengths of the vehicles."
+)
+
+# %% tags=["check", "exercise"]
+from gsom_lib.notebook import check
+
+check(
+    "8.2",
+    records=records,
+    common_correction=common_correction,
+    common_speed=common_speed,
+    length_factors=length_factors,
 )
 
 # %% [markdown] tags=["exercise"]

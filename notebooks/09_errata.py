@@ -29,10 +29,10 @@
 # > **You need** the models of [chapter 2](02_cgarz.ipynb), the intermediate state of [chapter
 # > 4](04_2ctm.ipynb), and the three steps of [chapter 5](05_calibration.ipynb).
 
-# %% tags=["parameters"]
+# %% tags=["parameters", "groundwork"]
 table_name = "A.1"  # the paper's parameters, "A.1" (NGSIM) or "A.2" (RTMC)
 
-# %% tags=["hide-input"]
+# %% tags=["hide-input", "groundwork"]
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
@@ -392,23 +392,59 @@ say(
 
 # %% [markdown] tags=["exercise"]
 # **Exercise 9.2 (by computer).** The paper says that $w$ is the capacity, in PT and in CGARZ. Test
-# that over the whole range of $w$, for `gsom.published(name, table)` with both models and both
-# tables. Where it fails, whose fault is that?
+# that for `gsom.published(name, table)`, with both models and both tables. Take 200 evenly spaced
+# values of $w$ over the `part_of_range` given below, in which 0 stands for a model's $w_{\min}$ and
+# 1 for its $w_{\max}$. Find the largest gap between the capacity and $w$, of either sign, in per
+# cent of $w$. Where the claim fails, whose fault is that?
+
+# %% tags=["exercise", "given"]
+part_of_range = (0, 1)  # from where to where, as shares of the way from w_min to w_max
+
+# %% tags=["variants"]
+variants = [
+    {"part_of_range": (0, 0.05)},
+    {"part_of_range": (0, 0.1)},
+    {"part_of_range": (0.95, 1)},
+    {"part_of_range": (0.9, 1)},
+    {"part_of_range": (0.85, 1)},
+    {"part_of_range": (0.5, 0.6)},
+    {"part_of_range": (0.4, 0.5)},
+]
+
+
+# %% tags=["starter"]
+def largest_gap(name, source):
+    """In per cent, for the model "pt" or "cgarz" of the table "A.1" or "A.2"."""
+    family = gsom.published(name, source)
+    w = family.w_min + (family.w_max - family.w_min) * np.linspace(*part_of_range, 200)
+    return w  # replace this by the gap; `family.capacity` takes an array
+
+
+pt_gaps = None  # per cent, two numbers: for A.1 and for A.2
+cgarz_gaps = None  # per cent, two numbers likewise
+
 
 # %% tags=["solution"]
-worst = {}
-for name in ("pt", "cgarz"):
-    for source in ("A.1", "A.2"):
-        model = gsom.published(name, source)
-        w = np.linspace(model.w_min, model.w_max, 200)
-        worst[name.upper(), source] = np.abs(model.capacity(w) / w - 1).max()
+def largest_gap(name, source):
+    family = gsom.published(name, source)
+    w = family.w_min + (family.w_max - family.w_min) * np.linspace(*part_of_range, 200)
+    return 100 * np.abs(family.capacity(w) / w - 1).max()
+
+
+pt_gaps = [largest_gap("pt", source) for source in ("A.1", "A.2")]
+cgarz_gaps = [largest_gap("cgarz", source) for source in ("A.1", "A.2")]
 say(
-    "The largest gap between the capacity and $w$ is "
-    + ", ".join(f"{gap:.1%} for {name} of {source}" for (name, source), gap in worst.items())
-    + ". In PT the claim holds by construction, since each curve turns down at the flow $w$. In "
-    "CGARZ it holds on the three curves that we started from, and only roughly between them. That "
-    "is the fault of our interpolation, and not of the model."
+    f"The largest gap between the capacity and $w$ is {pt_gaps[0]:.1f}% for PT of A.1, "
+    f"{pt_gaps[1]:.1f}% for PT of A.2, {cgarz_gaps[0]:.1f}% for CGARZ of A.1 and "
+    f"{cgarz_gaps[1]:.1f}% for CGARZ of A.2. In PT the claim holds by construction, since each "
+    "curve turns down at the flow $w$. In CGARZ it holds on the three curves that we started from, "
+    "and only roughly between them. That is the fault of our interpolation, and not of the model."
 )
+
+# %% tags=["check", "exercise"]
+from gsom_lib.notebook import check
+
+check("9.2", part_of_range=part_of_range, pt_gaps=pt_gaps, cgarz_gaps=cgarz_gaps)
 
 # %% [markdown] tags=["exercise"]
 # **Exercise 9.3 (open-ended).** Write five checks that an author could run on any table of fitted

@@ -24,10 +24,10 @@
 # >
 # > **You need** [the 2CTM](04_2ctm.ipynb), and the two wave speeds of [chapter 2](02_cgarz.ipynb).
 
-# %% tags=["parameters"]
+# %% tags=["parameters", "groundwork"]
 model_name = "cgarz"  # the model of the tests of accuracy
 
-# %% tags=["hide-input"]
+# %% tags=["hide-input", "groundwork"]
 from itertools import pairwise
 
 import matplotlib.pyplot as plt
@@ -604,18 +604,53 @@ table(
 # </details>
 
 # %% [markdown] tags=["exercise"]
-# **Exercise 10.2 (by computer).** Cut the densities from 0 to $\rho_{\max}$ into 32, 64 and 128
-# equal intervals, and interpolate the equilibrium speed linearly on each. How does the largest
-# error, in km/h, fall for `gsom.published("garz")`, and how for `gsom.published("pt")` with its
-# corner? Why?
+# **Exercise 10.2 (by computer).** Cut the densities from 0 to $\rho_{\max}$ into equal intervals,
+# as many as each of the `interval_counts` given below, and interpolate the equilibrium speed
+# linearly on each. Find the largest error, in km/h, among 20,000 evenly spaced densities. How does
+# it fall for `gsom.published("garz")`, and how for `gsom.published("pt")` with its corner? Why?
+
+# %% tags=["exercise", "given"]
+interval_counts = (32, 64, 128)  # each is twice the last
+
+# %% tags=["variants"]
+variants = [
+    {"interval_counts": (16, 32, 64)},
+    {"interval_counts": (20, 40, 80)},
+    {"interval_counts": (22, 44, 88)},
+    {"interval_counts": (24, 48, 96)},
+    {"interval_counts": (26, 52, 104)},
+    {"interval_counts": (28, 56, 112)},
+    {"interval_counts": (36, 72, 144)},
+    {"interval_counts": (40, 80, 160)},
+    {"interval_counts": (44, 88, 176)},
+    {"interval_counts": (48, 96, 192)},
+    {"interval_counts": (56, 112, 224)},
+]
+
+
+# %% tags=["starter"]
+def interpolation_error(curve, intervals):
+    """The largest error of the speed `curve.V(rho)`, in km/h."""
+    tested = np.linspace(0, curve.rho_max, 20_000)
+    # Lay out the ends of the intervals, and draw the lines between their speeds with `np.interp`.
+    return tested  # replace this by the error
+
+
+garz_errors = None  # km/h, one for each count
+pt_errors = None  # km/h, one for each count
+
 
 # %% tags=["solution"]
-falls = {}
-for name in ("garz", "pt"):
-    curve = gsom.published(name)
+def interpolation_errors(curve):
     fine = np.linspace(0, curve.rho_max, 20_000)
-    grids = [np.linspace(0, curve.rho_max, n + 1) for n in (32, 64, 128)]
-    worst = [np.abs(np.interp(fine, grid, curve.V(grid)) - curve.V(fine)).max() for grid in grids]
+    grids = [np.linspace(0, curve.rho_max, n + 1) for n in interval_counts]
+    return [np.abs(np.interp(fine, grid, curve.V(grid)) - curve.V(fine)).max() for grid in grids]
+
+
+garz_errors = interpolation_errors(gsom.published("garz"))
+pt_errors = interpolation_errors(gsom.published("pt"))
+falls = {}
+for name, worst in (("garz", garz_errors), ("pt", pt_errors)):
     falls[name] = np.sqrt(worst[0] / worst[2])  # for each of the two halvings
     say(f"{label(name)}'s errors are {', '.join(f'{error:.2f}' for error in worst)} km/h.")
 say(
@@ -625,6 +660,11 @@ say(
     f"gives about 2, and unevenly, since it depends on where in its interval the corner falls. "
     f"That is why the kernel keeps PT's corner out of the table."
 )
+
+# %% tags=["check", "exercise"]
+from gsom_lib.notebook import check
+
+check("10.2", interval_counts=interval_counts, garz_errors=garz_errors, pt_errors=pt_errors)
 
 # %% [markdown] tags=["exercise"]
 # **Exercise 10.3 (open-ended).** The time step is set by the speed on an empty road, even if the

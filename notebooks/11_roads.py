@@ -25,10 +25,10 @@
 # > **You need** shocks and the two wave speeds from [chapter 1](01_gsom.ipynb), and sending and
 # > receiving from [chapter 4](04_2ctm.ipynb).
 
-# %% tags=["parameters"]
+# %% tags=["parameters", "groundwork"]
 scenario = "roadworks"  # a built-in scenario, or the path of a .toml file
 
-# %% tags=["hide-input"]
+# %% tags=["hide-input", "groundwork"]
 from dataclasses import replace
 
 import matplotlib.pyplot as plt
@@ -684,25 +684,54 @@ say(
 # </details>
 
 # %% [markdown] tags=["exercise"]
-# **Exercise 11.2 (by computer).** Find the delay in the scenario `roadworks` for demands of 3700,
-# 4000 and 4300 veh/h; `gsom.load_scenario("roadworks", entrance={"demand": 4000})` sets one. Is the
-# delay proportional to the excess of the demand over the capacity of the works, where two lanes of
-# three are open and the limit is 70 km/h? Explain what you find.
+# **Exercise 11.2 (by computer).** Find the total delay in the scenario `roadworks` for each of the
+# `demands` given below; `gsom.load_scenario("roadworks", entrance={"demand": ...})` sets one. Find
+# also the capacity of the works, where two lanes of three are open and the limit is 70 km/h. Is the
+# delay proportional to the excess of the demand over that capacity? Explain what you find.
+
+# %% tags=["exercise", "given"]
+demands = (3700, 4000, 4300)  # veh/h
+
+# %% tags=["variants"]
+variants = [
+    {"demands": (3500, 3900, 4200)},
+    {"demands": (3600, 4100, 4400)},
+    {"demands": (3400, 3950, 4500)},
+    {"demands": (3300, 4050, 4350)},
+    {"demands": (3550, 3850, 4150)},
+    {"demands": (3200, 4150, 4450)},
+    {"demands": (3450, 3900, 4250)},
+]
+
+# %% tags=["starter"]
+three_lanes = gsom.load_scenario("roadworks").family()  # the curves of the open road
+
+
+def run_with(demand):
+    return gsom.load_scenario("roadworks", entrance={"demand": demand}).run()
+
+
+# 1. Work out what the limit and the closure each do to the curve `three_lanes.Q`.
+works_capacity = None  # veh/h, one number
+
+# 2. `gsom.time_spent` takes a run and its family of curves.
+total_delays = None  # veh h, one for each demand
 
 # %% tags=["solution"]
 three_lanes = gsom.load_scenario("roadworks").family()
 # The limit is below the speed at capacity, so the greatest flow is where V = 70 km/h.
 assert three_lanes.V(three_lanes.critical_density()) > 70
-capacity = 2 / 3 * 70 * float(three_lanes.G(70))
+works_capacity = 2 / 3 * 70 * float(three_lanes.G(70))
 
-lines, per_excess = [], []
-for demand in (3700, 4000, 4300):
+total_delays, lines, per_excess = [], [], []
+for demand in demands:
     works = gsom.load_scenario("roadworks", entrance={"demand": demand})
     all_open = replace(works, zones=works.zones[:1])  # the speed limit, without the closure
     total, anyway = (
         gsom.time_spent(each.run(), three_lanes)["delay"] for each in (works, all_open)
     )
-    excess, queueing = max(demand - capacity, 0), abs(total - anyway)
+    total_delays.append(total)
+    excess, queueing = max(demand - works_capacity, 0), abs(total - anyway)
     lines.append(
         f"- At {demand} veh/h the excess is {excess:.0f} veh/h. The delay is {total:.0f} veh h, "
         f"of which the closure causes {queueing:.0f}."
@@ -710,7 +739,7 @@ for demand in (3700, 4000, 4300):
     if excess:
         per_excess.append(100 * queueing / excess)
 
-say(f"The works have a capacity of {capacity:.0f} veh/h.\n\n" + "\n".join(lines))
+say(f"The works have a capacity of {works_capacity:.0f} veh/h.\n\n" + "\n".join(lines))
 say(
     "So the delay is **not proportional** to the excess, for two reasons. Part of it arises with "
     "no excess at all, from the speed limit and the busy road. The closure's part grows faster "
@@ -718,6 +747,11 @@ say(
     f"{per_excess[1]:.1f} at the highest. The number of vehicles held up is proportional to the "
     "excess, but a longer queue also takes longer to clear once the lane has opened."
 )
+
+# %% tags=["check", "exercise"]
+from gsom_lib.notebook import check
+
+check("11.2", demands=demands, works_capacity=works_capacity, total_delays=total_delays)
 
 # %% [markdown] tags=["exercise"]
 # **Exercise 11.3 (open-ended).** Real queues drain more slowly than traffic flowed just before they

@@ -26,12 +26,12 @@
 # > **You need** [the Gauss–Newton method](05_calibration.ipynb), [the NGSIM test](06_ngsim.ipynb),
 # > [paired intervals](07_detectors.ipynb) and [real roads](11_roads.ipynb).
 
-# %% tags=["parameters"]
+# %% tags=["parameters", "groundwork"]
 study = "i80-full"  # a study with two or more cases of fields; "demo" needs no download
 second_study = ""  # other fields to score, if any
 detector_study = ""  # three stations; empty means a8 after i80-full, and otherwise none
 
-# %% tags=["hide-input"]
+# %% tags=["hide-input", "groundwork"]
 from dataclasses import replace
 
 import matplotlib.pyplot as plt
@@ -91,9 +91,11 @@ ERRORS = ["density_error", "speed_error"]
 # with one kind of driver, on 24 cells, with some [diffusion](11_roads.ipynb). The three parameters
 # are factors on first guesses of the jam density, the capacity and the diffusion.
 
-# %%
+# %% tags=["groundwork"]
 road = gsom.load_study(study)
 case = road.cases("fields")[0]
+
+# %%
 training = road.training_cases(case)
 cgarz = road.families()["cgarz"]
 first_guess = np.array([cgarz.rho_max, cgarz.capacity(), 100])
@@ -578,22 +580,72 @@ else:
 # %% [markdown] tags=["exercise"]
 # **Exercise 12.2 (by computer).** Test that simplest wave model on the first case, whose field is
 # `measured = road.measured_field(case.name)`. Predict the speed at each inner place by the
-# downstream end's speed at the time when a wave of −18 km/h left that end. How does its mean
-# absolute error compare with those of the line and of the fitted model?
+# downstream end's speed at the time when a wave of the `jam_wave_speed` given below left that end.
+# Interpolate linearly between that end's records, and use its first record for any earlier time.
+# Find the mean absolute error over the inner places, leaving out the first snapshot, and compare it
+# with the line's. What can the fitted model do that a shift cannot?
+
+# %% tags=["exercise", "given"]
+jam_wave_speed = -18  # km/h
+
+# %% tags=["variants"]
+variants = [
+    {"jam_wave_speed": -10},
+    {"jam_wave_speed": -11},
+    {"jam_wave_speed": -12},
+    {"jam_wave_speed": -13},
+    {"jam_wave_speed": -14},
+    {"jam_wave_speed": -15},
+    {"jam_wave_speed": -22},
+    {"jam_wave_speed": -24},
+    {"jam_wave_speed": -26},
+    {"jam_wave_speed": -28},
+    {"jam_wave_speed": -30},
+    {"jam_wave_speed": -34},
+]
+
+# %% tags=["starter"]
+measured = road.measured_field(case.name)
+times, places = measured.time.values, measured.x.values  # s and m, with both ends of the road
+speeds = measured.speed.values  # km/h, with a row for each time and a column for each place
+
+# 1. How many seconds does a wave need from the downstream end to each inner place?
+# 2. `np.interp` reads that end's speed at any times, and gives its first value for earlier ones.
+shift_error = None  # km/h, one number
+
+# 3. `gsom.score` gives both errors of a predictor, such as `gsom.Interpolation()`, on `case`.
+line_error = None  # km/h, one number
 
 # %% tags=["solution"]
+measured = road.measured_field(case.name)
+inner = measured.speed.isel(x=slice(1, -1))
 time, last_speed = measured.time.values, measured.speed.isel(x=-1).values
-delay = (float(measured.x[-1]) - inner.x.values) / 5  # s, at 5 m/s
+delay = (inner.x.values - float(measured.x[-1])) / (jam_wave_speed / 3.6)  # s
 shifted = np.interp(time[:, None] - delay, time, last_speed)  # the first record, before the start
-shift_error = np.abs(shifted - inner.values)[1:].mean()  # the first snapshot was given
+shift_error = np.nanmean(np.abs(shifted - inner.values)[1:])  # the first snapshot was given
 line_error = gsom.score(gsom.Interpolation(), case).speed_error
+if shift_error < line_error:
+    verdict = "a lower error than a line between two detectors, because they put the jams at about"
+    verdict += " the right times"
+else:
+    verdict = "a higher error than a line between two detectors. A shift pays only where most "
+    verdict += "changes come from downstream, and at about the speed that it assumes"
 say(
-    f"The shifted record is wrong by {shift_error:.1f} km/h on average, against "
-    f"{line_error:.1f} km/h for the line and {result.speed_error:.1f} km/h for the fitted model. "
-    f"So in this one case a single detector and a wave speed give a "
-    f"{'lower' if shift_error < line_error else 'higher'} error than a line between two detectors, "
-    f"because they put the jams at about the right times. But a shift can only copy a jam. It "
-    f"cannot let one grow or fade on the way, and it knows nothing of the ramp."
+    f"The shifted record is wrong by {shift_error:.2f} km/h on average, against {line_error:.2f} "
+    f"km/h for the line. So in this one case a single detector and this wave speed give {verdict}. "
+    "A shift can only copy a jam. The fitted model, whose error on this case is in Table 12.3, can "
+    "also let one grow or fade on the way, and can learn of a ramp."
+)
+
+# %% tags=["check", "exercise"]
+from gsom_lib.notebook import check
+
+check(
+    "12.2",
+    measured=road.measured_field(case.name),
+    jam_wave_speed=jam_wave_speed,
+    shift_error=shift_error,
+    line_error=line_error,
 )
 
 # %% [markdown] tags=["exercise"]

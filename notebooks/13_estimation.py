@@ -26,11 +26,11 @@
 # > **You need** [the NGSIM test](06_ngsim.ipynb), [paired intervals](07_detectors.ipynb), and
 # > variance and covariance.
 
-# %% tags=["parameters"]
+# %% tags=["parameters", "groundwork"]
 study = "i80"  # a study with two or more cases of fields; "demo" needs no download
 share = 0.05  # of the vehicles that report
 
-# %% tags=["hide-input"]
+# %% tags=["hide-input", "groundwork"]
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
@@ -357,10 +357,12 @@ show(
 # its scores on those two are flattered. Nor is I-80 a blind test: we saw its scores, in all three
 # cases, while we were still working on the filter. Any influence that had would flatter it.
 
-# %%
+# %% tags=["groundwork"]
 road = gsom.load_study(study)
 model = road.families()["cgarz"]
 cases = {each.name: road.measured_field(each.name) for each in road.fields.scored}
+
+# %%
 probes = {
     (name, draw): gsom.simulate_probes(field, share, seed=number + 100 * draw)
     for number, (name, field) in enumerate(cases.items())
@@ -668,24 +670,67 @@ show(
 # </details>
 
 # %% [markdown] tags=["exercise"]
-# **Exercise 13.2 (by computer).** Repeat the first case of Table 13.2 with 1% of the vehicles as
-# probes, in place of 5%. Old reports must now be carried further. Does that give the filter a lead
-# over kriging? Remember to give kriging the same chance, by fitting it to sparse probes.
+# **Exercise 13.2 (by computer).** Repeat the first case of Table 13.2 with fewer probes. Draw them
+# once in each of the `cases`, with the `sparse_share` and the `probe_seed` given below. Old reports
+# must now be carried further. Find the speed errors of the filter and of kriging, as
+# `gsom.probe_scores` gives them. Does the filter now have a lead, and why might that be? Remember
+# to give kriging the same chance, by fitting it to the sparse probes of the other cases.
+
+# %% tags=["exercise", "given"]
+sparse_share = 0.01  # of the vehicles that report
+probe_seed = 0  # of the draw of probes, in every case
+
+# %% tags=["variants"]
+variants = [
+    {"sparse_share": 0.005, "probe_seed": 1},
+    {"sparse_share": 0.008, "probe_seed": 2},
+    {"sparse_share": 0.015, "probe_seed": 3},
+    {"sparse_share": 0.02, "probe_seed": 4},
+    {"sparse_share": 0.025, "probe_seed": 5},
+    {"sparse_share": 0.006, "probe_seed": 6},
+]
+
+# %% tags=["starter"]
+scored_case, *other_cases = cases  # their names
+
+
+def sparse_probes(name):
+    return gsom.simulate_probes(cases[name], sparse_share, seed=probe_seed)
+
+
+# 1. Fit a `gsom.Kriging` to pairs of a field and its probes. It must not see the scored case.
+# 2. Estimate the scored case by both methods, from the same probes, and score the estimates.
+filter_error = None  # km/h, one number
+kriging_error = None  # km/h, one number
 
 # %% tags=["solution"]
-few = {case: gsom.simulate_probes(each, 0.01) for case, each in cases.items()}
+name, field = next(iter(cases.items()))
+few = {case: gsom.simulate_probes(each, sparse_share, probe_seed) for case, each in cases.items()}
 refitted = gsom.Kriging().fit([(cases[other], few[other]) for other in cases if other != name])
 both = gsom.filter_field(model, field, few[name]), refitted.estimate(field, few[name])
 sparse = gsom.probe_scores(model, field, few[name], *both)
+filter_error, kriging_error = sparse["filter"], sparse["kriging"]
 say(
-    f"With 1% probes the filter's error is {sparse['filter']:.2f} km/h, kriging's is "
-    f"{sparse['kriging']:.2f}, and interpolation's is {sparse['interpolation']:.2f}. So here the "
-    f"filter is {'ahead of' if sparse['filter'] < sparse['kriging'] else 'behind'} kriging. "
-    f"Longer gaps "
-    f"hurt every method. They leave the filter to rely on a model whose own error is "
+    f"With {100 * sparse_share:g}% probes the filter's error is {filter_error:.2f} km/h, kriging's "
+    f"is {kriging_error:.2f}, and interpolation's is {sparse['interpolation']:.2f}. So here the "
+    f"filter is {'ahead of' if filter_error < kriging_error else 'behind'} kriging. Longer gaps "
+    "hurt every method. They leave the filter to rely on a model whose own error is "
     f"{sparse['open loop']:.1f} km/h, and kriging to rely on the waves that enter at the ends. "
-    f"This is one draw of probes in one case, so repeat it for the others, and find a paired "
-    f"interval, before you name a winner."
+    "This is one draw of probes in one case, so repeat it for the others, and find a paired "
+    "interval, before you name a winner."
+)
+
+# %% tags=["check", "exercise"]
+from gsom_lib.notebook import check
+
+check(
+    "13.2",
+    model=model,
+    cases=cases,
+    sparse_share=sparse_share,
+    probe_seed=probe_seed,
+    filter_error=filter_error,
+    kriging_error=kriging_error,
 )
 
 # %% [markdown] tags=["exercise"]

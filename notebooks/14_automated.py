@@ -26,10 +26,10 @@
 # > **You need** shocks from [chapter 1](01_gsom.ipynb), and lane drops and delay from
 # > [chapter 11](11_roads.ipynb).
 
-# %% tags=["parameters"]
+# %% tags=["parameters", "groundwork"]
 automated_gap = 0.8  # seconds; human drivers keep 1.5
 
-# %% tags=["hide-input"]
+# %% tags=["hide-input", "groundwork"]
 import matplotlib.pyplot as plt
 import numpy as np
 
@@ -110,7 +110,7 @@ begin_chapter()
 # The code is {eq}`automated`, checked against the library. Figure 14.1 shows both families.
 
 
-# %%
+# %% tags=["groundwork"]
 def mean_gap(w):
     return (1 - w) * 1.5 + w * automated_gap  # s
 
@@ -366,25 +366,78 @@ explorer("automated", peak=peak, later=later, hours=hours, **numbers)
 # </details>
 
 # %% [markdown] tags=["exercise"]
-# **Exercise 14.2 (by computer).** A standing queue fills 2 km of two lanes, with human drivers in
-# its front half and automated vehicles behind. Release it onto an empty road, and find the flow out
-# of its front end, early and late. Predict by hand when that flow changes. For `line =
-# gsom.Road(2000, 5)`, this queue is `gsom.State(mixed.rho_max, w=line.x < 1000)`.
+# **Exercise 14.2 (by computer).** A standing queue of the family `mixed` fills a road of the
+# `queue_length` given below. Its front part, of `front_length`, has the first of the two
+# `automated_shares`, and the rest has the second. Release it onto an empty road, on cells of 5 m,
+# and find the steady flow out of its front end, early and late. Predict by hand when that flow
+# changes, and compare that with the time at which the simulated flow is halfway through the change.
+# Could a first-order model show this?
+
+# %% tags=["exercise", "given"]
+queue_length = 2000  # m
+front_length = 1000  # m
+automated_shares = (0, 1)  # in the front part, and behind it
+
+# %% tags=["variants"]
+variants = [
+    {"queue_length": 1800, "front_length": 600, "automated_shares": (0.1, 0.8)},
+    {"queue_length": 2400, "front_length": 1400, "automated_shares": (0.2, 0.9)},
+    {"queue_length": 2000, "front_length": 800, "automated_shares": (0.3, 0.7)},
+    {"queue_length": 2600, "front_length": 1500, "automated_shares": (0.1, 0.6)},
+    {"queue_length": 1600, "front_length": 500, "automated_shares": (0.4, 0.9)},
+    {"queue_length": 3000, "front_length": 1800, "automated_shares": (0.25, 0.75)},
+    {"queue_length": 2200, "front_length": 700, "automated_shares": (0.15, 0.5)},
+]
+
+# %% tags=["starter"]
+line = gsom.Road(queue_length, 5)  # traffic leaves it at its far end
+
+
+def outflow_by_second(w, duration):
+    """In veh/h, from a standing queue whose cells, at `line.x`, have the automated shares w."""
+    queue = gsom.State(mixed.rho_max, w=w)
+    drained = gsom.simulate(mixed, line, queue, duration, downstream=gsom.State(0), every=1)
+    return 3600 * drained.exited.diff("time")
+
+
+# Give each cell its share, plot the outflow, and read the late flow before the queue runs out.
+early_flow = None  # veh/h, one number
+late_flow = None  # veh/h, one number
+change_time = None  # s, one number
 
 # %% tags=["solution"]
-line = gsom.Road(2000, 5)
-queue = gsom.State(mixed.rho_max, w=line.x < 1000)
-drained = gsom.simulate(mixed, line, queue, 320, downstream=gsom.State(0), every=1)
+in_front, behind = automated_shares
+line = gsom.Road(queue_length, 5)
+queue = gsom.State(
+    mixed.rho_max, w=np.where(line.x > queue_length - front_length, in_front, behind)
+)
+vehicles = mixed.rho_max * np.array([front_length, queue_length - front_length]) / 1000
+predicted, remaining = 3600 * vehicles / mixed.capacity(automated_shares)  # s, for each part
+duration = round(predicted + 0.6 * remaining)
+drained = gsom.simulate(mixed, line, queue, duration, downstream=gsom.State(0), every=1)
 outflow = 3600 * drained.exited.diff("time")
-early, late = float(outflow[:100].mean()), float(outflow[-20:].mean())
-change = float(outflow.time[outflow > (early + late) / 2][0])
-humans = mixed.rho_max  # vehicles in the front kilometre
+early_flow, late_flow = float(outflow[:50].mean()), float(outflow[-20:].mean())
+change_time = float(outflow.time[outflow > (early_flow + late_flow) / 2][0])
 say(
-    f"The outflow is {early:.0f} veh/h early and {round(late, -1):.0f} veh/h late, which are the "
-    "capacities of the two kinds. It changes when the contact between them reaches the front, that "
-    f"is when all {humans:.0f} human drivers have left. At {early:.0f} veh/h that takes "
-    f"{3600 * humans / early:.0f} s, and the simulation is halfway through the change at "
-    f"{change:.0f} s. A first-order model has one capacity, and could not show this."
+    f"The outflow is {early_flow:.0f} veh/h early and {round(late_flow, -1):.0f} veh/h late, which "
+    "are the capacities of the two parts. It changes when the contact between them reaches the "
+    f"front, that is when all {vehicles[0]:.0f} vehicles of the front part have left. At "
+    f"{early_flow:.0f} veh/h that takes {predicted:.0f} s, and the simulation is halfway through "
+    f"the change at {change_time:.0f} s. A first-order model has one capacity, and could not show "
+    "this."
+)
+
+# %% tags=["check", "exercise"]
+from gsom_lib.notebook import check
+
+check(
+    "14.2",
+    model=mixed,
+    front_length=front_length,
+    automated_shares=automated_shares,
+    early_flow=early_flow,
+    late_flow=late_flow,
+    change_time=change_time,
 )
 
 # %% [markdown] tags=["exercise"]

@@ -25,11 +25,11 @@
 # > **You need** ramps and delay from [chapter 11](11_roads.ipynb), and cumulative counts from
 # > [chapter 14](14_automated.ipynb).
 
-# %% tags=["parameters"]
+# %% tags=["parameters", "groundwork"]
 target = 68.0  # the density to hold just past the merge, in veh/km
 gain = 70.0  # veh/h of metering rate for each veh/km of error
 
-# %% tags=["hide-input"]
+# %% tags=["hide-input", "groundwork"]
 from dataclasses import replace
 
 import matplotlib.pyplot as plt
@@ -216,7 +216,7 @@ say(f"Trying gains in steps of 5 km/h, the largest that settles in 100 minutes i
 # exit and those who used it, so that the merge sees the same demand. Figure 15.2 shows the road
 # with its exit, and Table 15.1 counts the time in all four runs.
 
-# %%
+# %% tags=["groundwork"]
 with_exit = gsom.load_scenario("merge")
 staying = 1 - with_exit.off_ramps[0].share
 through = [(time, staying * flow) for time, flow in with_exit.entrance.demand]
@@ -229,6 +229,7 @@ def metered(scenario, target, gain=gain):
     return replace(scenario, on_ramps=(replace(scenario.on_ramps[0], meter=meter),)).run()
 
 
+# %%
 runs = {
     (road, control): metered(scenario, aim)
     for road, scenario in (("with the exit", with_exit), ("no exit", no_exit))
@@ -371,21 +372,74 @@ show(
 # </details>
 
 # %% [markdown] tags=["exercise"]
-# **Exercise 15.2 (by computer).** Move the exit 3 km upstream of the merge, with
-# `gsom.load_scenario("merge", off_ramps=[{"position": 2000, "share": 0.2}])`. Does the meter still
-# save time? Explain the answer by where the unmetered jam ends.
+# **Exercise 15.2 (by computer).** Move the exit of the scenario `merge` further upstream, to the
+# `exit_position` given below, and let the share `exit_share` of the traffic leave there. Find the
+# total delay without the meter, and with this chapter's meter. Does it still save time? Explain the
+# answer by how far upstream the unmetered jam reaches, counting as jammed any density that is more
+# than 1.1 times the critical one.
+
+# %% tags=["exercise", "given"]
+exit_position = 2000  # m; the merge is at 5000 m
+exit_share = 0.2  # of the traffic that comes to the exit
+
+# %% tags=["variants"]
+variants = [
+    {"exit_position": 1500, "exit_share": 0.22},
+    {"exit_position": 2500, "exit_share": 0.24},
+    {"exit_position": 1000, "exit_share": 0.21},
+    {"exit_position": 4000, "exit_share": 0.22},
+    {"exit_position": 3000, "exit_share": 0.26},
+    {"exit_position": 3800, "exit_share": 0.18},
+    {"exit_position": 500, "exit_share": 0.19},
+    {"exit_position": 4200, "exit_share": 0.23},
+]
+
+# %% tags=["starter"]
+far = gsom.load_scenario("merge", off_ramps=[{"position": exit_position, "share": exit_share}])
+
+# 1. `metered(far, target)` runs it with the meter, and `metered(far, None)` without.
+unmetered_delay = None  # veh h, one number
+metered_delay = None  # veh h, one number
+
+# 2. A run's `density` has the dimensions "time" and "x".
+jam_tail = None  # m, one number: the furthest position upstream that is ever jammed
 
 # %% tags=["solution"]
-far = gsom.load_scenario("merge", off_ramps=[{"position": 2000, "share": 0.2}])
+far = gsom.load_scenario("merge", off_ramps=[{"position": exit_position, "share": exit_share}])
 unmetered = metered(far, None)
-before, after = (gsom.time_spent(run, model)["delay"] for run in (unmetered, metered(far, target)))
+unmetered_delay = gsom.time_spent(unmetered, model)["delay"]
+metered_delay = gsom.time_spent(metered(far, target), model)["delay"]
 jammed = (unmetered.density > 1.1 * model.critical_density()).any("time")
-tail = float(unmetered.x[jammed].min())
+jam_tail = float(unmetered.x[jammed].min())
+saves = metered_delay < unmetered_delay
+if jam_tail > exit_position:
+    reason = (
+        "stops short of the exit. With no blockage to prevent, the meter cannot make anyone leave "
+        "sooner, and the capacity that it wastes is a pure loss."
+    )
+else:
+    reason = (
+        "blocks the exit. The meter lets those who want to leave there do so sooner, and that is "
+        f"worth {'more' if saves else 'less'} than the capacity that it wastes."
+    )
 say(
-    f"No. The delay is {before:.0f} veh h without the meter, and {after:.0f} with it. The "
-    f"unmetered jam reaches back to about {round(tail, -2):.0f} m, and so stops short of the exit. "
-    "With no blockage to prevent, the meter cannot make anyone leave sooner, and the capacity that "
-    "it wastes is a pure loss."
+    f"{'Yes' if saves else 'No'}. The delay is {unmetered_delay:.0f} veh h without the meter, and "
+    f"{metered_delay:.0f} with it. The unmetered jam reaches back to about "
+    f"{round(jam_tail, -2):.0f} m, and so {reason}"
+)
+
+# %% tags=["check", "exercise"]
+from gsom_lib.notebook import check
+
+check(
+    "15.2",
+    target=target,
+    gain=gain,
+    exit_position=exit_position,
+    exit_share=exit_share,
+    unmetered_delay=unmetered_delay,
+    metered_delay=metered_delay,
+    jam_tail=jam_tail,
 )
 
 # %% [markdown] tags=["exercise"]

@@ -26,11 +26,11 @@
 # > **You need** the second-order scheme of [chapter 10](10_speed.ipynb), relaxation from [chapter
 # > 11](11_roads.ipynb), ALINEA from [chapter 15](15_control.ipynb), and complex exponentials.
 
-# %% tags=["parameters"]
+# %% tags=["parameters", "groundwork"]
 study = "us101"  # a study with two or more cases of fields; "demo" needs no download
 drop = 0.08  # the share of their w that drivers lose in the queue at the merge, up to 0.089
 
-# %% tags=["hide-input"]
+# %% tags=["hide-input", "groundwork"]
 from dataclasses import replace
 
 import matplotlib.pyplot as plt
@@ -67,7 +67,7 @@ BLUE, ORANGE, GREEN, GREY = map(colour, ("cgarz", "pt", "garz", "interpolation")
 # library takes it as a list of points. Figure 16.1 starts a ring road at 70 veh/km, with a ripple
 # of only 1 veh/km.
 
-# %%
+# %% tags=["groundwork"]
 toy = gsom.CustomFamily(
     flux=lambda rho, w: w * rho * (1 - rho / 120), rho_max=120, w_min=50, w_eq=100, w_max=120
 )
@@ -87,6 +87,7 @@ def on_a_ring(mean, target=FALLING, length=1000, duration=600, ripple=1, dx=2):
     return gsom.simulate(toy, road, start, duration, **options, **RING)
 
 
+# %%
 level, falling = on_a_ring(70, target=[(70, 85)]), on_a_ring(70)
 
 # %% tags=["hide-input"]
@@ -775,24 +776,75 @@ table(
 
 # %% [markdown] tags=["exercise"]
 # **Exercise 16.2 (by computer).** Run the ring of Figure 16.1 with the falling target and the same
-# start, but at first order, on cells of 100, 20 and 5 m. How far apart are the speeds after 300 s?
-# Compare with second order on the same cells, and explain.
+# ripple, about the `mean_density` given below. Use the first-order scheme with its default time
+# step, on cells of each of the `cell_sizes`. How far apart are the greatest and the least speed
+# after `run_time`? Compare with second order on the same cells, and explain.
+
+# %% tags=["exercise", "given"]
+mean_density = 70  # veh/km
+cell_sizes = (100, 20, 5)  # m
+run_time = 300  # s
+
+# %% tags=["variants"]
+variants = [
+    {"mean_density": 65, "cell_sizes": (100, 25, 5), "run_time": 240},
+    {"mean_density": 75, "cell_sizes": (125, 40, 10), "run_time": 300},
+    {"mean_density": 60, "cell_sizes": (50, 20, 4), "run_time": 200},
+    {"mean_density": 80, "cell_sizes": (100, 40, 8), "run_time": 360},
+    {"mean_density": 72, "cell_sizes": (125, 50, 10), "run_time": 260},
+    {"mean_density": 68, "cell_sizes": (50, 25, 8), "run_time": 180},
+    {"mean_density": 78, "cell_sizes": (100, 25, 4), "run_time": 280},
+]
+
+
+# %% tags=["starter"]
+def on_cells_of(dx, order):
+    """The ring's run, as in `on_a_ring`, but with a choice of the order."""
+    ring = gsom.Road(1000, dx)
+    rho = mean_density + np.sin(2 * np.pi * ring.x / ring.length)
+    start = gsom.State(rho, w=aim(rho))
+    options = {"order": order, **RING}  # add the relaxation and its target
+    return gsom.simulate(toy, ring, start, run_time, **options)
+
+
+# A run's `speed` has a row for each time.
+first_order_ranges = None  # km/h, one for each cell size
+second_order_ranges = None  # km/h, one for each cell size
+
 
 # %% tags=["solution"]
-spread = {}
-for dx in (100, 20, 5):
+def speed_range(dx, order):
     ring = gsom.Road(1000, dx)
-    rho = 70 + np.sin(2 * np.pi * ring.x / 1000)
-    for order in (1, 2):
-        options = {"relaxation": T, "target_w": FALLING, "order": order, **RING}
-        run = gsom.simulate(toy, ring, gsom.State(rho, w=aim(rho)), 300, **options)
-        spread[dx, order] = np.ptp(run.speed.values[-1])
-    say(f"On {dx} m: {spread[dx, 1]:.0f} km/h at first order, and {spread[dx, 2]:.0f} at second.")
+    rho = mean_density + np.sin(2 * np.pi * ring.x / ring.length)
+    options = {"relaxation": T, "target_w": FALLING, "order": order, **RING}
+    run = gsom.simulate(toy, ring, gsom.State(rho, w=aim(rho)), run_time, **options)
+    return np.ptp(run.speed.values[-1])
+
+
+first_order_ranges = [speed_range(dx, order=1) for dx in cell_sizes]
+second_order_ranges = [speed_range(dx, order=2) for dx in cell_sizes]
+for dx, first, second in zip(cell_sizes, first_order_ranges, second_order_ranges, strict=True):
+    say(f"On {dx} m: {first:.0f} km/h at first order, and {second:.0f} at second.")
 say(
     "The first-order scheme adds a diffusion that is proportional to the cell's length, as "
     "chapter 10 showed. It works against the instability, and on a coarse grid it takes much of "
     "the growth away. A study of phantom jams must therefore show that its results survive a "
     "finer grid."
+)
+
+# %% tags=["check", "exercise"]
+from gsom_lib.notebook import check
+
+check(
+    "16.2",
+    model=toy,
+    relaxation=T,
+    target_w=FALLING,
+    mean_density=mean_density,
+    cell_sizes=cell_sizes,
+    run_time=run_time,
+    first_order_ranges=first_order_ranges,
+    second_order_ranges=second_order_ranges,
 )
 
 # %% [markdown] tags=["exercise"]

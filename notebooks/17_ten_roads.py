@@ -414,20 +414,44 @@ table(
 
 # %% [markdown] tags=["exercise"]
 # **Exercise 17.2 (by computer).** A mean can hang on a single road. Leave out each road in turn,
-# and find the range of the corrected model's speed error as a multiple of ridge regression's. Which
-# road favours the corrected model most?
+# and find the geometric mean, over the others, of the corrected model's speed error as a multiple
+# of ridge regression's. What are the least and the greatest of these means, and what do they tell
+# you? Which road favours the corrected model most? (A run with only one road has none to leave out,
+# so take that road's ratio for both.)
+
+# %% tags=["starter"]
+speed_shares = shares["speed_error"]  # a row for each road, and a column for each predictor
+corrected, ridge = speed_shares["cgarz-corrected"], speed_shares["ridge"]
+
+# A Series has the method `drop(name)`, and its `index` holds the roads' names.
+ratio_range = None  # two numbers: the least mean and the greatest
+best_road = None  # a road's name, as it stands in the index
 
 # %% tags=["solution"]
-speeds = shares["speed_error"]
-logs = np.log(speeds["cgarz-corrected"] / speeds["ridge"])
-without = np.exp(pd.Series({name: logs.drop(name).mean() for name in logs.index}))
-say(
-    f"With one road left out, the ratio lies between {without.min():.2f} and {without.max():.2f}. "
-    f"The corrected model's lead is greatest on `{logs.idxmin()}`, where the ratio is "
-    f"{np.exp(logs.min()):.2f}. It is ahead on {(logs < 0).sum()} of the {len(logs)} roads. If the "
-    f"whole range lies on one side of 1, no single road has made the result, although chance in "
-    f"the choice of all of them still may have."
-)
+speed_shares = shares["speed_error"]
+logs = np.log(speed_shares["cgarz-corrected"] / speed_shares["ridge"]).dropna()
+best_road = logs.idxmin()
+if len(logs) == 1:
+    ratio_range = np.exp([logs.min(), logs.max()])
+    say(
+        f"This run has only the road `{best_road}`, on which the ratio is {ratio_range[0]:.2f}. "
+        "So the result hangs wholly on that road, and says nothing of how much roads differ."
+    )
+else:
+    without = np.exp([logs.drop(name).mean() for name in logs.index])
+    ratio_range = without.min(), without.max()
+    say(
+        f"With one road left out, the ratio lies between {without.min():.2f} and "
+        f"{without.max():.2f}. The corrected model does best on `{best_road}`, where the ratio is "
+        f"{np.exp(logs.min()):.2f}. It is ahead on {(logs < 0).sum()} of the {len(logs)} roads. If "
+        "the whole range lies on one side of 1, no single road has made the result, although "
+        "chance in the choice of all of them still may have."
+    )
+
+# %% tags=["check", "exercise"]
+from gsom_lib.notebook import check
+
+check("17.2", speed_shares=shares["speed_error"], ratio_range=ratio_range, best_road=best_road)
 
 # %% [markdown] tags=["exercise"]
 # **Exercise 17.3 (open-ended).** We score only congested hours, on stretches whose ramps are few or

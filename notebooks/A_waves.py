@@ -24,12 +24,12 @@
 # >
 # > **You need** [chapter 1](01_gsom.ipynb), integration by parts, and the mean value theorem.
 
-# %% tags=["parameters"]
+# %% tags=["parameters", "groundwork"]
 hump = 30.0  # veh/km, the height of the smooth hump that breaks; up to 90
 demand = 1350.0  # veh/h that arrive in the three-detector problem; below 1800
 bottleneck = 360.0  # veh/h that can leave while the road is obstructed; from 0 to 1800
 
-# %% tags=["hide-input"]
+# %% tags=["hide-input", "groundwork"]
 from itertools import pairwise
 
 import matplotlib.pyplot as plt
@@ -489,7 +489,7 @@ show(
 #
 # In code, the formula is two shifts and a minimum. The counts are passed in as functions of time.
 
-# %%
+# %% tags=["groundwork"]
 v_max, u, rho_max = 90, 18, 120  # km/h, km/h and veh/km
 length, middle = 1500, 1000  # m: the downstream detector, and the one to predict
 
@@ -637,37 +637,90 @@ show(
 # </details>
 
 # %% [markdown] tags=["exercise"]
-# **Exercise A.2 (by computer).** The chapter's triangular road, 1500 m long, carries a steady 900
-# veh/h. At $t = 0$ a light at its downstream end turns red for 120 s. After that, vehicles leave at
-# the capacity of 1800 veh/h until the queue has gone. Write the two counts as functions of time,
-# and use `newell` to find for how many seconds the traffic stands still 200 m before the light. How
-# far back does the standing queue reach?
+# **Exercise A.2 (by computer).** The chapter's triangular road, 1500 m long, carries the
+# `steady_flow` given below. At $t = 0$ a light at its downstream end turns red, for `red_time`.
+# After that, vehicles leave at the capacity of 1800 veh/h until the queue has gone. Write the two
+# counts as functions of time, and use `newell` to find for how many seconds the traffic stands
+# still at the distance `before_light` upstream of the light. How far back from the light does the
+# standing queue reach, to the nearest 10 m, and why no further?
+
+# %% tags=["exercise", "given"]
+steady_flow = 900  # veh/h
+red_time = 120  # s
+before_light = 200  # m
+
+# %% tags=["variants"]
+variants = [
+    {"steady_flow": 1080, "red_time": 96, "before_light": 250},
+    {"steady_flow": 720, "red_time": 90, "before_light": 100},
+    {"steady_flow": 1200, "red_time": 84, "before_light": 300},
+    {"steady_flow": 800, "red_time": 135, "before_light": 150},
+    {"steady_flow": 1350, "red_time": 72, "before_light": 400},
+    {"steady_flow": 600, "red_time": 144, "before_light": 100},
+    {"steady_flow": 1080, "red_time": 128, "before_light": 150},
+    {"steady_flow": 900, "red_time": 96, "before_light": 250},
+]
+
+
+# %% tags=["starter"]
+def count_at_entrance(t):
+    """Vehicles that have passed x = 0 by the times t (s), counted from the one there at t = 0."""
+    return np.zeros_like(t)  # replace this
+
+
+def count_at_light(t):
+    """The same numbering at the light, so mind the vehicles that are on the road at t = 0."""
+    return np.zeros_like(t)  # replace this
+
+
+times = np.arange(0, 600, 0.1)  # s
+count, _, _ = newell(length - before_light, times, count_at_entrance, count_at_light)
+
+# What does `count` do while the traffic stands? Then try other distances.
+standing_time = None  # s, one number
+queue_reach = None  # m before the light, one number
 
 
 # %% tags=["solution"]
-def steady(t):
-    return 900 * t / 3600
+def count_at_entrance(t):
+    return steady_flow * t / 3600
 
 
-def at_the_light(t):
-    on_the_road = 900 / v_max * length / 1000
-    released = capacity * np.maximum(t - 120, 0) / 3600
-    return np.minimum(steady(t), released) - on_the_road
+def count_at_light(t):
+    on_the_road = steady_flow / v_max * length / 1000
+    released = 1800 * np.maximum(t - red_time, 0) / 3600
+    return np.minimum(count_at_entrance(t), released) - on_the_road
 
 
-step = 0.1  # s
-times = np.arange(0, 400, step)
-standing = {}  # seconds, by the distance before the light
-for before in range(0, 1000, 10):
-    count, _, _ = newell(length - before, times, steady, at_the_light)
-    standing[before] = step * np.sum(np.diff(count) < 1e-9)
-reach = min(before for before, seconds in standing.items() if seconds == 0)
-tail = 900 / (rho_max - 900 / v_max)
+def seconds_standing(before, step=0.1):
+    times = np.arange(0, 600, step)
+    count, _, _ = newell(length - before, times, count_at_entrance, count_at_light)
+    return step * np.sum(np.diff(count) < 1e-9)
+
+
+standing_time = seconds_standing(before_light)
+queue_reach = next(before for before in range(0, length, 10) if seconds_standing(before) == 0)
+tail = steady_flow / (rho_max - steady_flow / v_max)
 say(
-    f"The traffic stands while the count is level, which 200 m before the light is for "
-    f"{standing[200]:.0f} s. That is less than the red time, because the queue's tail moves "
+    f"The traffic stands while the count is level, which {before_light} m before the light is for "
+    f"{standing_time:.0f} s. That is less than the red time, because the queue's tail moves "
     f"upstream at only {tail:.1f} km/h, and the wave that releases it follows at {u} km/h. The "
-    f"wave catches the tail {reach} m before the light, and nobody further back has to stop."
+    f"wave catches the tail {queue_reach} m before the light, and nobody further back has to stop."
+)
+
+# %% tags=["check", "exercise"]
+from gsom_lib.notebook import check
+
+check(
+    "A.2",
+    free_speed=v_max,
+    wave_speed=u,
+    jam_density=rho_max,
+    steady_flow=steady_flow,
+    red_time=red_time,
+    before_light=before_light,
+    standing_time=standing_time,
+    queue_reach=queue_reach,
 )
 
 # %% [markdown] tags=["exercise"]

@@ -26,12 +26,12 @@
 # > [chapter A](A_waves.ipynb) weak solutions, Lax's entropy condition and the Riemann problem for
 # > one concave curve.
 
-# %% tags=["parameters"]
+# %% tags=["parameters", "groundwork"]
 model_name = "garz"  # the model on which the propositions are checked: garz, cgarz or lwr
 table_name = "A.1"  # the paper's parameters, "A.1" (NGSIM) or "A.2" (RTMC)
 seed = 1  # of the random states
 
-# %% tags=["hide-input"]
+# %% tags=["hide-input", "groundwork"]
 import matplotlib.pyplot as plt
 import numpy as np
 from numpy.testing import assert_allclose
@@ -730,11 +730,45 @@ say(
 
 # %% [markdown] tags=["exercise"]
 # **Exercise B.2 (by computer).** Drivers with a time gap of $T$ seconds have
-# $Q = \min\{100\rho,\ 3600\,(1 - \rho/120)/T\}$ veh/h, with $\rho$ in veh/km. Build this family
-# twice with `gsom.CustomFamily`, for $T$ from 1 s to 2 s: once with $w = T$, and once with
-# $w = 1/T$. Let drivers with $T = 1$ s follow drivers with $T = 2$ s, all at 30 km/h. Use
-# Proposition B.7, whose proof needs only $V_\rho < 0$ at these speeds, to predict the false speeds
-# of each version. Then simulate 15 s on cells of 4 m. Does the label of a curve matter?
+# $Q = \min\{100\rho,\ 3600\,(1 - \rho/120)/T\}$ veh/h, with $\rho$ in veh/km. Let drivers with the
+# `gap_behind` given below follow drivers with `gap_ahead`, all at `common_speed`. Build the family
+# between these two gaps twice with `gsom.CustomFamily`: once with $w = T$, and once with $w = 1/T$.
+# Use Proposition B.7, whose proof needs only $V_\rho < 0$ at these speeds, to predict the false
+# speeds of each version. Then simulate 15 s on cells of 4 m, from 400 m behind the contact to 400 m
+# ahead of it, with the default time step. Find the least and the greatest speed at the end. Does
+# the label of a curve matter?
+
+# %% tags=["exercise", "given"]
+gap_behind = 1.0  # s
+gap_ahead = 2.0  # s
+common_speed = 30  # km/h
+
+# %% tags=["variants"]
+variants = [
+    {"gap_behind": 0.8, "gap_ahead": 2.0, "common_speed": 25},
+    {"gap_behind": 1.0, "gap_ahead": 2.5, "common_speed": 40},
+    {"gap_behind": 1.2, "gap_ahead": 2.4, "common_speed": 20},
+    {"gap_behind": 0.9, "gap_ahead": 1.8, "common_speed": 45},
+    {"gap_behind": 0.8, "gap_ahead": 2.4, "common_speed": 35},
+    {"gap_behind": 1.1, "gap_ahead": 2.2, "common_speed": 50},
+    {"gap_behind": 0.7, "gap_ahead": 1.6, "common_speed": 36},
+]
+
+
+# %% tags=["starter"]
+def speeds_after_15_s(flux, w_behind, w_ahead):
+    """Along the road, for a function `flux(rho, w)` and the two groups' values of w."""
+    low, high = sorted([w_behind, w_ahead])
+    family = gsom.CustomFamily(flux=flux, rho_max=120, w_min=low, w_eq=w_behind, w_max=high)
+    road = gsom.Road(length=800, dx=4, start=-400)
+    w = np.where(road.x < 0, w_behind, w_ahead)
+    density = None  # at which each cell's drivers go at the common speed
+    return gsom.simulate(family, road, gsom.State(density, w=w), duration=15).speed[-1]
+
+
+# Make your prediction. Then finish the function, and write the flux for each meaning of w.
+speeds_by_gap = None  # km/h, two numbers: the least and the greatest with w = T
+speeds_by_inverse = None  # km/h, two numbers: the same with w = 1/T
 
 
 # %% tags=["solution"]
@@ -749,19 +783,33 @@ def speeds_at_a_contact(gap_of, w_behind, w_ahead):
     )
     road = gsom.Road(length=800, dx=4, start=-400)
     w = np.where(road.x < 0, w_behind, w_ahead)
-    speed = gsom.simulate(family, road, gsom.State(family.G(30, w), w=w), duration=15).speed[-1]
+    start = gsom.State(family.G(common_speed, w), w=w)
+    speed = gsom.simulate(family, road, start, duration=15).speed[-1]
     return float(speed.min()), float(speed.max())
 
 
-by_gap = speeds_at_a_contact(lambda w: w, 1.0, 2.0)
-by_inverse = speeds_at_a_contact(lambda w: 1 / w, 1.0, 0.5)
+speeds_by_gap = speeds_at_a_contact(lambda w: w, gap_behind, gap_ahead)
+speeds_by_inverse = speeds_at_a_contact(lambda w: 1 / w, 1 / gap_behind, 1 / gap_ahead)
 say(
     "In congestion the spacing is $H = 1/120 + vT/3600$ km. With $w = T$ that is a straight line "
-    f"in $w$, so we expect no false speeds, and the run has {by_gap[0]:.1f} to {by_gap[1]:.1f} "
-    "km/h. With $w = 1/T$ it is convex in $w$, so we expect speeds that are too high and none "
-    f"too low, and the run has {by_inverse[0]:.1f} to {by_inverse[1]:.1f} km/h. The label does "
-    "not matter to the exact solution, which never mixes drivers. It does matter to the scheme, "
-    "because it decides which driver is the mean of two others."
+    f"in $w$, so we expect no false speeds, and the run has {speeds_by_gap[0]:.1f} to "
+    f"{speeds_by_gap[1]:.1f} km/h. With $w = 1/T$ it is convex in $w$, so we expect speeds that "
+    f"are too high and none too low, and the run has {speeds_by_inverse[0]:.1f} to "
+    f"{speeds_by_inverse[1]:.1f} km/h. The label does not matter to the exact solution, which "
+    "never mixes drivers. It does matter to the scheme, because it decides which driver is the "
+    "mean of two others."
+)
+
+# %% tags=["check", "exercise"]
+from gsom_lib.notebook import check
+
+check(
+    "B.2",
+    gap_behind=gap_behind,
+    gap_ahead=gap_ahead,
+    common_speed=common_speed,
+    speeds_by_gap=speeds_by_gap,
+    speeds_by_inverse=speeds_by_inverse,
 )
 
 # %% [markdown] tags=["exercise"]

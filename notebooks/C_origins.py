@@ -27,12 +27,12 @@
 # > [chapter A](A_waves.ipynb), the scheme of [chapter 4](04_2ctm.ipynb), eigenvectors and contacts
 # > from [chapter B](B_riemann.ipynb), and Taylor's series in two variables.
 
-# %% tags=["parameters"]
+# %% tags=["parameters", "groundwork"]
 delay = 10.0  # s, that Payne and Whitham's drivers take to adapt their speed
 look_ahead = 3.0  # how many vehicles ahead they look
 w_ahead = 80.0  # km/h, the empty-road speed of the platoon's front half; from 60 to 120
 
-# %% tags=["hide-input"]
+# %% tags=["hide-input", "groundwork"]
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
@@ -53,7 +53,7 @@ BLUE, RED, GREY = "#0072B2", "#D55E00", "#999999"
 # The code in this chapter works in kilometres and hours, so that its formulas need no conversion
 # factors. The letters $T$, $c$, $m$ and $\ell$ get new meanings here.
 
-# %%
+# %% tags=["groundwork"]
 RHO_MAX, V_MAX = 120.0, 100.0  # veh/km, km/h
 SECOND = 1 / 3600  # h
 
@@ -190,7 +190,7 @@ toy = gsom.CustomFamily(
 # distance of $q$ from its equilibrium by the factor $e^{-\Delta t/T}$.
 
 
-# %%
+# %% tags=["groundwork"]
 def payne_whitham(rho, q, dx, duration, c, T):
     """The density and the flow after `duration`. The two end cells are ghost cells."""
     u = np.array([rho, q])
@@ -684,30 +684,75 @@ say(f"The measured order is {orders[0]:.1f} for braking, and {orders[1]:.1f} for
 # </details>
 
 # %% [markdown] tags=["exercise"]
-# **Exercise C.2 (by computer).** Take the Payne–Whitham model with $c = 30$ km/h and $T = 10$ s.
-# Start in equilibrium at 20 veh/km, but for a smooth bump that is 1 veh/km high and about 200 m
-# long. How far is the density from uniform after 90 s? Repeat at 60 veh/km. To explain what you
-# find, compare LWR's wave speed $Q'(\rho)$ with $v - c$.
+# **Exercise C.2 (by computer).** Take the Payne–Whitham model, with the `sound_speed` given below
+# as $c$ and `adaptation_time` as $T$. Start in equilibrium at each of the `mean_densities`, but for
+# a smooth bump of $e^{-(x/0.1)^2}$ veh/km, with $x$ in km. Use `payne_whitham` on cells of 5 m,
+# from −0.5 to 3.5 km. What is the greatest distance of the density from its undisturbed value after
+# 90 s? To explain what you find, compare LWR's wave speed $Q'(\rho)$ with $v - c$. Above which
+# density do you expect a bump to grow?
+
+# %% tags=["exercise", "given"]
+sound_speed = 30  # km/h
+adaptation_time = 10  # s
+mean_densities = (20, 60)  # veh/km
+
+# %% tags=["variants"]
+variants = [
+    {"sound_speed": 25, "adaptation_time": 8, "mean_densities": (15, 55)},
+    {"sound_speed": 35, "adaptation_time": 6, "mean_densities": (25, 70)},
+    {"sound_speed": 20, "adaptation_time": 10, "mean_densities": (12, 50)},
+    {"sound_speed": 28, "adaptation_time": 5, "mean_densities": (18, 55)},
+    {"sound_speed": 40, "adaptation_time": 8, "mean_densities": (30, 80)},
+    {"sound_speed": 32, "adaptation_time": 12, "mean_densities": (24, 75)},
+    {"sound_speed": 22, "adaptation_time": 6, "mean_densities": (16, 45)},
+]
+
+# %% tags=["starter"]
+dx = 0.005  # km; `payne_whitham` works in kilometres and hours, and SECOND is a second in hours
+x = np.arange(-0.5, 3.5, dx)
+bump = np.exp(-((x / 0.1) ** 2))  # veh/km
+
+# 1. For each mean density, find the density and the equilibrium flow at the start, and run them.
+bump_heights = None  # veh/km, one for each mean density
+
+# 2. Write Q' and v - c as functions of the density, by hand.
+unstable_above = None  # veh/km, one number
 
 # %% tags=["solution"]
 dx = 0.005  # km
 x = np.arange(-0.5, 3.5, dx)
-for mean in (20, 60):
+bump_heights = []
+for mean in mean_densities:
     start = mean + np.exp(-((x / 0.1) ** 2))
-    rho, _ = payne_whitham(start, start * V(start), dx, 90 * SECOND, c=30, T=10 * SECOND)
+    drivers = {"c": sound_speed, "T": adaptation_time * SECOND}
+    rho, _ = payne_whitham(start, start * V(start), dx, 90 * SECOND, **drivers)
     height = np.abs(rho - mean).max()
+    bump_heights.append(height)
     slope = V_MAX * (1 - 2 * mean / RHO_MAX)
     say(
         f"At {mean} veh/km the disturbance has {'grown' if height > 1 else 'faded'} to "
-        f"{height:.1f} veh/km. There $Q'$ is {slope:.0f} km/h, and $v - c$ is "
-        f"{V(mean) - 30:.0f} km/h."
+        f"{height:.1f} veh/km. There $Q'$ is ${slope:.0f}$ km/h, and $v - c$ is "
+        f"${V(mean) - sound_speed:.0f}$ km/h."
     )
+unstable_above = sound_speed * RHO_MAX / V_MAX
 say(
     f"Relaxation tries to make the bump move as in LWR, at $Q'$, but the model can carry news only "
     f"at speeds between $v - c$ and $v + c$. If $Q'$ lies in that range, drivers are warned in "
     f"time and the bump fades. If it is below $v - c$, they brake too late and too hard, and it "
-    f"grows. Since $v - Q' = 100\\,\\rho/120$, that happens above "
-    f"{30 * RHO_MAX / V_MAX:.0f} veh/km."
+    f"grows. Since $v - Q' = 100\\,\\rho/120$, that happens above {unstable_above:.0f} veh/km."
+)
+
+# %% tags=["check", "exercise"]
+from gsom_lib.notebook import check
+
+check(
+    "C.2",
+    sound_speed=sound_speed,
+    adaptation_time=adaptation_time,
+    mean_densities=mean_densities,
+    solver=payne_whitham,
+    bump_heights=bump_heights,
+    unstable_above=unstable_above,
 )
 
 # %% [markdown] tags=["exercise"]

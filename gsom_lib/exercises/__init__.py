@@ -5,9 +5,10 @@ from typing import Any
 from IPython.display import Markdown, display
 
 from ..errors import unknown
-from . import curves, waves
+from . import curves, data, roads, waves
 
-EXERCISES = {each.number: each for theme in (curves, waves) for each in theme.EXERCISES}
+THEMES = (curves, waves, roads, data)
+EXERCISES = {each.number: each for theme in THEMES for each in theme.EXERCISES}
 
 
 def check(exercise: str, /, **values: Any) -> None:

@@ -94,9 +94,9 @@ class Exercise:
         verdicts = dict.fromkeys(self.answers, UNFILLED)
         if filled := [name for name in self.answers if not _is_blank(values.get(name))]:
             # The chapter has already shown its notes on the data.
-            with warnings.catch_warnings(action="ignore", category=GsomWarning):
+            quiet = warnings.catch_warnings(action="ignore", category=GsomWarning)
+            with quiet, np.errstate(all="ignore"):
                 expected = self.solve(**{name: values[name] for name in self.inputs})
-            with np.errstate(all="ignore"):
                 for name in filled:
                     verdicts[name] = self.answers[name].verdict(values[name], expected[name])
 
