@@ -84,6 +84,8 @@ def read_deck(chapter: Chapter, book: Book) -> list[Slide]:
     """The title, the slides of the chapter's file, and the works that they cite."""
     path = deck_path(chapter)
     source = read_small_text(path)
+    if not chapter.stored.is_file():
+        raise GsomError(f"the slides {path} quote {chapter.stored}; run gsom book to write it")
     try:
         title = book.quote("title", chapter.number).markdown
         opening = [_text(f"Chapter {chapter.number}"), _text(CREDIT)]

@@ -31,6 +31,8 @@ ASSETS = {
 WIDE = 1.9
 #: The folder holds no other page of the book.
 BOOK_LINK = re.compile(r"\[([^]]+)]\((?!http)[^)]+\.(?:ipynb|md)[^)]*\)")
+#: Punctuation moves into the formula's element, so that it cannot begin a line.
+AFTER_A_FORMULA = re.compile(r"</span>([,.;:?)]+)")
 
 
 def slide_files(chapters: Sequence[Chapter]) -> dict[str, str | bytes]:
@@ -92,6 +94,7 @@ def _section(slide: Slide) -> str:
 
 def _block(block: Block) -> str:
     text = _markdown().render(BOOK_LINK.sub(r"\1", block.content.markdown))
+    text = AFTER_A_FORMULA.sub(r"\1</span>", text)
     picture = _picture(block) if block.kind == "figure" else ""
     return f'{picture}<div class="{block.kind}">{text}</div>'
 

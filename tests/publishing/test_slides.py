@@ -63,7 +63,6 @@ def folder(files, tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def tab():
-    """One for all the tests, so that MathJax is compiled only once."""
     if not CHROMIUM:
         pytest.skip("Chromium is not installed")
     with sync_playwright() as playwright:
@@ -158,6 +157,12 @@ def test_an_older_copy_gets_our_slides(own, files):
     made = slide_files([own, mine])
     assert made["01_gsom.html"] == files["01_gsom.html"]
     assert "30_mine.html" not in made
+
+
+def test_a_deck_needs_its_stored_chapter(own):
+    own.stored.unlink()
+    with pytest.raises(GsomError, match="run gsom book"):
+        with_deck(own, "## A slide\n")
 
 
 @pytest.mark.parametrize(
