@@ -13,22 +13,13 @@ if os.environ.get("GSOM_DATA"):  # nbval runs in the chapters' folder
     os.environ["GSOM_DATA"] = str(Path(os.environ["GSOM_DATA"]).expanduser().resolve())
 
 
-#: It takes minutes, so it runs only if it is named. A test scores one of its roads again.
-LONGEST = "17_ten_roads.ipynb"
-
-
-def pytest_collection_modifyitems(config: pytest.Config, items: list[pytest.Item]) -> None:
+def pytest_collection_modifyitems(items: list[pytest.Item]) -> None:
     """Skip a stored chapter whose real data is absent. Its code is run on `demo` instead."""
-    if not any(LONGEST in argument for argument in config.args):
-        for item in items:
-            if item.path.name == LONGEST:
-                item.add_marker(pytest.mark.skip(reason=f"run pytest book/chapters/{LONGEST}"))
     for chapter in all_chapters():
+        cells = [item for item in items if item.path == chapter.stored]
         try:
-            for name, value in chapter.defaults().items():
-                for study in value.split() if name.endswith(("study", "studies")) else ():
-                    load_study(study).fetch()
+            for study in chapter.studies() if cells else ():
+                load_study(study).fetch()
         except MissingData:
-            for item in items:
-                if item.path == chapter.stored:
-                    item.add_marker(pytest.mark.skip(reason="the chapter's real data is absent"))
+            for cell in cells:
+                cell.add_marker(pytest.mark.skip(reason="the chapter's real data is absent"))

@@ -413,7 +413,7 @@ variants = [
 
 
 # %% tags=["starter"]
-def largest_gap(name, source):
+def capacity_gap(name, source):
     """In per cent, for the model "pt" or "cgarz" of the table "A.1" or "A.2"."""
     family = gsom.published(name, source)
     w = family.w_min + (family.w_max - family.w_min) * np.linspace(*part_of_range, 200)

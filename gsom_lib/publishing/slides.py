@@ -19,6 +19,7 @@ from ..errors import GsomError
 from ..files import ROOT
 from .chapters import Chapter, all_chapters
 from .decks import CREDIT, DECKS, Block, Book, Slide, deck_path, read_deck
+from .portable import relinked
 
 #: By their names in the folder `assets`: the package that has each, and its place there.
 ASSETS = {
@@ -29,8 +30,6 @@ ASSETS = {
 }
 #: A picture whose width is less than this many times its height stands beside the text.
 WIDE = 1.9
-#: The folder holds no other page of the book.
-BOOK_LINK = re.compile(r"\[([^]]+)]\((?!http)[^)]+\.(?:ipynb|md)[^)]*\)")
 #: Punctuation moves into the formula's element, so that it cannot begin a line.
 AFTER_A_FORMULA = re.compile(r"</span>([,.;:?)]+)")
 
@@ -93,7 +92,7 @@ def _section(slide: Slide) -> str:
 
 
 def _block(block: Block) -> str:
-    text = _markdown().render(BOOK_LINK.sub(r"\1", block.content.markdown))
+    text = _markdown().render(relinked(block.content.markdown))
     text = AFTER_A_FORMULA.sub(r"\1</span>", text)
     picture = _picture(block) if block.kind == "figure" else ""
     return f'{picture}<div class="{block.kind}">{text}</div>'

@@ -49,12 +49,12 @@ def short_demo(tmp_path):
     return str(tmp_path / "road.toml")
 
 
-@pytest.mark.parametrize("name", [n for n, c in CHAPTERS.items() if "study" in c.defaults()])
+@pytest.mark.parametrize("name", [name for name, each in CHAPTERS.items() if each.studies()])
 def test_data_chapters_run_on_the_synthetic_road(name, no_data, short_demo, monkeypatch):
     monkeypatch.setenv("LOKY_MAX_CPU_COUNT", "1")  # other tests are using the other cores
     chapter = CHAPTERS[name]
     study = "demo" if name == "calibration" else short_demo  # it needs all its curves
-    studies = {key: study for key in chapter.defaults() if key.endswith("study")}
+    studies = {key: study for key in chapter.defaults() if key.endswith(("study", "studies"))}
     notebook = chapter.execute(studies | ({"samples": 4} if name == "calibration" else {}))
     assert "Synthetic" in said(notebook)
     for road in ("I\\-80", "Prague", "the paper\\'s |"):

@@ -105,9 +105,9 @@ def test_a_seed_changes_the_numbers_and_the_solution_with_them(pack, command, tm
 
 @pytest.mark.parametrize("chapter", VARIED, ids=str)
 def test_neighbouring_seeds_share_no_numbers(chapter):
-    drawn = [numbers_for(chapter, seed) for seed in range(-1, 3)]
+    drawn = [numbers_for(chapter, seed) for seed in range(-1, 5)]
     book = literals(code_cells(chapter.notebook(), "given"))
-    assert len({repr(sorted(numbers.items())) for numbers in (book, *drawn)}) == 5
+    assert len({repr(sorted(numbers.items())) for numbers in (book, *drawn)}) == 7
 
 
 def test_other_numbers_keep_their_remarks():

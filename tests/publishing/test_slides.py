@@ -2,11 +2,9 @@
 
 import base64
 import re
-import shutil
 
 import nbformat
 import pytest
-from playwright.sync_api import sync_playwright
 
 from gsom_lib import GsomError
 from gsom_lib.files import ROOT, write_atomically
@@ -15,9 +13,6 @@ from gsom_lib.publishing.excerpts import excerpts
 from gsom_lib.publishing.references import equation_numbers
 from gsom_lib.publishing.slides import slide_files
 
-CHROMIUM = next(
-    filter(None, map(shutil.which, ["chromium", "chromium-browser", "google-chrome"])), None
-)
 CHAPTERS = all_chapters(ROOT)
 TAUGHT = [each for each in CHAPTERS if f'"{EXERCISE}"' in each.source.read_text(encoding="utf-8")]
 FIRST = Chapter(ROOT / "notebooks/01_gsom.py")
@@ -62,11 +57,8 @@ def folder(files, tmp_path_factory):
 
 
 @pytest.fixture(scope="module")
-def tab():
-    if not CHROMIUM:
-        pytest.skip("Chromium is not installed")
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=CHROMIUM).new_page(offline=True)
+def tab(browser):
+    return browser.new_page(offline=True)
 
 
 @pytest.fixture
