@@ -33,7 +33,7 @@ sphinx:
     bibtex_default_style: plain
     html_static_path: [book/_static]
     html_css_files: [book.css]
-    html_js_files: [explorers.js]
+    html_js_files: [explorers.js, download.js]
     html_show_search_summary: false  # summaries cannot be fetched from a folder
     default_role: code
     autodoc_typehints: none

@@ -1,5 +1,6 @@
 """The notebooks that the site offers, to download or to open in Colab or Binder."""
 
+import json
 from collections.abc import Iterable
 from pathlib import Path
 
@@ -20,8 +21,11 @@ def write_downloads(chapters: Iterable[Chapter], repository: Repository, site: P
         if notebook := chapter.as_stored():
             notebook.cells = without(notebook, CHECK)  # the solution is there instead
             text = notebook_text(portable(notebook, chapter, repository))
+            name = chapter.stored.name
             for folder in (BUTTON, LAUNCHED):
-                write_atomically(site / folder / chapter.stored.name, text)
+                write_atomically(site / folder / name, text)
+            script = f"saveNotebook({json.dumps(name)}, {json.dumps(text)});\n"
+            write_atomically(site / BUTTON / f"{name}.js", script)  # for book/_static/download.js
     if repository.source:
         requirement = f"gsom_lib[book] @ {repository.source}\n"
         write_atomically(site / LAUNCHED / "requirements.txt", requirement)

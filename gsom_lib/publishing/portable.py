@@ -29,7 +29,8 @@ def install(source=$source):
     import subprocess
     import sys
 
-    if all(map(importlib.util.find_spec, $modules)):
+    found = map(importlib.util.find_spec, $modules)
+    if all(spec and spec.origin for spec in found):  # a mere folder of that name has no origin
         return
     for wheel in sorted(pathlib.Path.cwd().glob("gsom_lib-*.whl")):
         source = wheel.as_uri()

@@ -27,8 +27,10 @@ def trace(log: str) -> None:
 
     def note(event: str, arguments: tuple[Any, ...]) -> None:
         reads = event == "open" and not arguments[2] & (os.O_WRONLY | os.O_TRUNC)
-        if (reads or event == "os.scandir") and not isinstance(arguments[0], int):
-            path = Path(os.fsdecode(arguments[0] or ".")).absolute()
+        if not (reads or event == "os.scandir") or isinstance(arguments[0], int):
+            return
+        path = Path(os.fsdecode(arguments[0] or ".")).absolute()
+        if not (reads and path.is_dir()):  # a folder is opened only to make a temporary file in it
             os.write(descriptor, f"{json.dumps(str(path))}\n".encode())
 
     sys.addaudithook(note)

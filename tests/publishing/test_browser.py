@@ -102,6 +102,7 @@ def test_the_download_button_gives_a_notebook_that_installs_the_library(site, pa
         page.get_by_role("link", name=".ipynb").click()
     assert download.value.suggested_filename == "04_2ctm.ipynb"
     assert "def install" in nbformat.read(download.value.path(), 4).cells[0].source
+    assert download.value.path().read_bytes() == (site / "notebooks/04_2ctm.ipynb").read_bytes()
 
 
 def explore(site, page, chapter, **sliders):

@@ -123,6 +123,16 @@ def test_a_file_that_changes_while_it_is_in_use_is_read_again(book, refresh):
     assert "read 2" in stored(book, "02_plain")
 
 
+def test_a_folder_that_only_held_a_temporary_file_is_not_watched(book, refresh):
+    """Numba makes one in each of its caches, which later chapters fill."""
+    write_chapter(
+        book, "02_plain", "import tempfile\ntempfile.TemporaryFile(dir='counts').close()\n"
+    )
+    refresh()
+    (book / "counts/a.txt").write_text("1")
+    assert refresh() == {}
+
+
 def test_a_failure_loses_neither_the_earlier_results_nor_the_other_chapters(book, refresh, capsys):
     refresh()
     before = stored(book, "02_plain")

@@ -34,7 +34,8 @@ def test_a_download_holds_nothing_that_only_the_site_can_read(chapter, downloads
     markdown = "\n".join([*written, *(data.get("text/markdown", "") for data in shown)])
     assert not re.findall(ONLY_FOR_THE_SITE, markdown, re.MULTILINE)
     assert not [cell for cell in code if re.search(r"\b(record|explorer)\(", cell.source)]
-    assert "recorded" not in {key for cell in code for o in cell.outputs for key in o.metadata}
+    outputs = [output for cell in code for output in cell.outputs]
+    assert not any("recorded" in output.get("metadata", ()) for output in outputs)
     assert len(code_cells(notebook, "parameters")) == 1
 
     pictures = sum("image/png" in output.get("data", {}) for output in stored_outputs(chapter))
