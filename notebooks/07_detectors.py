@@ -490,7 +490,7 @@ wanted_half_width = 0.5  # veh/km per lane
 
 # %% tags=["variants"]
 variants = [
-    {"rival": "garz", "wanted_half_width": 0.3},
+    {"rival": "garz", "wanted_half_width": 0.2},
     {"rival": "arz", "wanted_half_width": 0.35},
     {"rival": "pt", "wanted_half_width": 0.25},
     {"rival": "interpolation", "wanted_half_width": 0.45},

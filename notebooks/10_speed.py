@@ -615,16 +615,13 @@ interval_counts = (32, 64, 128)  # each is twice the last
 # %% tags=["variants"]
 variants = [
     {"interval_counts": (16, 32, 64)},
-    {"interval_counts": (20, 40, 80)},
     {"interval_counts": (22, 44, 88)},
     {"interval_counts": (24, 48, 96)},
     {"interval_counts": (26, 52, 104)},
     {"interval_counts": (28, 56, 112)},
     {"interval_counts": (36, 72, 144)},
-    {"interval_counts": (40, 80, 160)},
     {"interval_counts": (44, 88, 176)},
     {"interval_counts": (48, 96, 192)},
-    {"interval_counts": (56, 112, 224)},
 ]
 
 

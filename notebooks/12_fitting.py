@@ -598,7 +598,6 @@ variants = [
     {"jam_wave_speed": -15},
     {"jam_wave_speed": -22},
     {"jam_wave_speed": -24},
-    {"jam_wave_speed": -26},
     {"jam_wave_speed": -28},
     {"jam_wave_speed": -30},
     {"jam_wave_speed": -34},

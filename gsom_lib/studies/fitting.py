@@ -9,6 +9,7 @@ import pandas as pd
 
 from ..calibration.points import Undetermined
 from ..calibration.procedure import Calibration, calibrate
+from ..calibration.settings import Settings
 from ..errors import warn
 from ..models.family import Family
 from ..models.storage import MODELS
@@ -71,7 +72,8 @@ class Calibrator:
     def _fits(
         self, models: list[str], progress: bool, settings: dict[str, Any]
     ) -> list[Calibration | Exception]:
-        keys = [repr((model, sorted(settings.items()))) for model in models]
+        in_full = vars(Settings()) | settings  # so that naming a default asks for no new fit
+        keys = [repr((model, sorted(in_full.items()))) for model in models]
         new = {key: model for key, model in zip(keys, models, strict=True) if key not in self._done}
         if new:
             options = {"about": self.about, "progress": progress, **settings}
