@@ -506,7 +506,8 @@ show(
 # Better settings are unlikely to be enough. A search for the best ones on these very cases flatters
 # the filter, and still left its lead short of 10%. We use none of them. On US-101, tripling the
 # members, kriging the filter's remaining errors, and averaging the two estimates each gained only a
-# few per cent at most. What the model does add is the density, which no probe measures.
+# few per cent at most. (Those were trials of ours, which this page does not repeat.) What the model
+# does add is the density, which no probe measures.
 
 # %% [markdown]
 # ### Are the bands honest?
@@ -550,8 +551,8 @@ table(
 # %% [markdown]
 # If drivers settle down after they enter, the model should let them. [Chapter 11](11_roads.ipynb)
 # has the means: **relaxation** draws each $w$ back toward $w_\text{eq}$. We give it a time of 60 s,
-# which on US-101 lowered the density's error and left the speed's as it was. Table 13.5 sets the
-# two filters side by side, on the first draw of the probes.
+# which in our trials on US-101 lowered the density's error, but not the speed's. Table 13.5 sets
+# the two filters side by side, on the first draw of the probes.
 
 
 # %%
@@ -581,8 +582,8 @@ table(
 # Relaxation removes nearly half of the bias, and the density's coverage becomes 92, 87 and 88%. The
 # speed gains next to nothing. Do not take this for a general cure. The idea came from looking at
 # these very cases, and it does not help on the study `i80-full`, whose stretch includes the on-ramp
-# itself. There the density's bands cover only about three quarters of the measurements, with
-# relaxation or without. So `filter_field` uses none unless you ask for it.
+# itself. To see that, run this chapter with that study: the density's bands cover too few of the
+# measurements, with relaxation or without. So `filter_field` uses none unless you ask for it.
 
 # %% [markdown]
 # ## An outage

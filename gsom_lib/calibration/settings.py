@@ -44,7 +44,10 @@ class Settings:
         if not isinstance(self.as_printed, bool | np.bool_):
             raise GsomError(f"as_printed must be True or False, not {self.as_printed!r:.60}")
         if self.as_printed and self.degree >= self.curves:
-            raise GsomError("a polynomial needs more curves than its degree")
+            raise GsomError(
+                "a polynomial needs more curves than its degree, but the calibration has "
+                f"curves = {self.curves} and degree = {self.degree}"
+            )
         if self.tau is not None:
             require_finite(tau=self.tau)
         if self.tau:  # 0 turns shrinkage off

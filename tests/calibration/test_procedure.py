@@ -83,7 +83,7 @@ def test_i80_has_no_free_flow(real):
         ({"tua": 1}, "Did you mean 'tau'"),
         ({"tau": -1}, "positive"),
         ({"companions": [0, 1]}, "between 0 and 1"),
-        ({"curves": 4, "as_printed": True}, "more curves than its degree"),
+        ({"curves": 4, "as_printed": True}, "than its degree.*curves = 4 and degree = 5"),
         ({"rho_max": 20}, "total over all lanes"),
     ],
 )
