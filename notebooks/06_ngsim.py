@@ -560,7 +560,7 @@ for h in road.fields.bandwidth * np.array([0.5, 1, 2]):
     rows[f"interpolation, h = {h:g} m"] = mean_error(None, smoothed)
 table(
     pd.DataFrame(rows, index=[AXES[column] for column in ERRORS]).T,
-    caption=f"Mean errors over the cases of {text(road.label)}, with our choices changed.",
+    caption=f"Mean errors over the cases of {text(road.label)}, with one choice changed.",
     number="6.7",
 )
 

@@ -633,7 +633,7 @@ say(
     f"The shifted record is wrong by {shift_error:.2f} km/h on average, against {line_error:.2f} "
     f"km/h for the line. So in this one case a single detector and this wave speed give {verdict}. "
     "A shift can only copy a jam. The fitted model, whose error on this case is in Table 12.3, can "
-    "also let one grow or fade on the way, and can learn of a ramp."
+    "also let one fade on the way, and can learn of a ramp."
 )
 
 # %% tags=["check", "exercise"]

@@ -20,7 +20,7 @@ LAYERS = {
     "studies": {"models", "solver", "measurements", "calibration", "prediction"},
     "plots": {"models", "solver", "calibration", "prediction"},
     "exercises": {"models", "solver", "calibration", "prediction", "studies"},
-    "publishing": {"models", "solver", "prediction", "plots", "studies"},
+    "publishing": {"models", "solver", "prediction", "plots", "studies", "exercises"},
     "cli": {"models", "measurements", "benchmark", "studies", "publishing"},
 }
 PACKAGE = ROOT / "gsom_lib"

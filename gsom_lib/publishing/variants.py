@@ -8,6 +8,7 @@ from typing import Any
 from nbformat import NotebookNode, v4
 
 from ..errors import GsomError, warn
+from ..exercises import data
 from .chapters import (
     CHECK,
     GIVEN,
@@ -67,7 +68,8 @@ def solved(chapter: Chapter, numbers: dict[str, Any]) -> dict[str, NotebookNode]
             f"with {numbers}, the self-check of {chapter} does not tell its solution from its "
             f"starter.\nOf the starter: {_said(on_starter)}\nOf the solution: {_said(on_solution)}"
         )
-    if any("This run uses the synthetic road" in _said(cell) for cell in groundwork):
+    needs_data = any(each.number == f"{chapter.number}.2" for each in data.EXERCISES)
+    if needs_data and any("This run uses the synthetic road" in _said(cell) for cell in groundwork):
         warn(f"the data of {chapter} is absent, so its solution is for the synthetic road")
         solution.outputs.insert(0, v4.new_output("display_data", {"text/markdown": SYNTHETIC}))
     return {GIVEN: given, SOLUTION: solution, CHECK: on_solution}

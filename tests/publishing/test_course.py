@@ -7,7 +7,7 @@ import jupytext
 import nbformat
 import pytest
 
-from gsom_lib import GsomError
+from gsom_lib import GsomError, GsomWarning
 from gsom_lib.files import ROOT
 from gsom_lib.publishing.chapters import (
     CLOSING,
@@ -108,6 +108,15 @@ def test_neighbouring_seeds_share_no_numbers(chapter):
     drawn = [numbers_for(chapter, seed) for seed in range(-1, 5)]
     book = literals(code_cells(chapter.notebook(), "given"))
     assert len({repr(sorted(numbers.items())) for numbers in (book, *drawn)}) == 7
+
+
+@pytest.mark.filterwarnings("error::gsom_lib.GsomWarning")
+def test_without_data_a_solution_is_called_synthetic_only_if_it_needed_the_data(no_data):
+    by_formula, from_records = find_chapter("gsom"), find_chapter("minnesota")
+    assert "synthetic" not in said(solved(by_formula, numbers_for(by_formula, 0))["solution"])
+    with pytest.warns(GsomWarning, match="for the synthetic road"):
+        cells = solved(from_records, numbers_for(from_records, 0))
+    assert "for the synthetic road" in said(cells["solution"])
 
 
 def test_other_numbers_keep_their_remarks():
