@@ -273,7 +273,8 @@ def step(model, rho, w, dt, dx):
 # library ignores its leftover $w$, which might otherwise slow those behind.) The library's
 # `simulate` does the same in compiled code, and reads $V$ and $R$ from tables to save time. Let us
 # run both for a minute on a ring road, where `np.pad(..., "wrap")` fills the ghost cells. Here and
-# below, `model` is the published model that the settings name.
+# below, `model` is the published model that the settings name. A run comes back as a dataset of the
+# package xarray, whose arrays know their `time` and `x`. Their `.values` are plain NumPy arrays.
 
 # %%
 ring = gsom.Road(length=1000, dx=5)
@@ -724,7 +725,7 @@ table(
 # `light_density` given below in the cells before the position `dense_from`, and `dense_density` in
 # the rest. Take up to 100 steps of the first of the two `time_steps`, and then start again with the
 # second. What are the two Courant numbers, for the wave speed of an empty road? After how many
-# steps does a density first turn negative? In which cell, how far below zero, and why?
+# steps does a density first turn negative? In which cell, to what value, and why?
 
 # %% tags=["exercise", "given"]
 light_density = 5  # veh/km
@@ -747,8 +748,8 @@ variants = [
 ring = gsom.Road(length=1000, dx=5)
 
 
-def densities_by_step(dt):
-    """The ring's densities after each of 100 steps of dt seconds."""
+def states_by_step(dt):
+    """Use it as in `for rho, w in states_by_step(dt)`, which gives each of 100 steps in turn."""
     rho = np.where(ring.x < dense_from, float(light_density), float(dense_density))
     w = np.full(ring.cells, model.w_eq)
     for _ in range(100):

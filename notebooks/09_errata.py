@@ -394,8 +394,8 @@ say(
 # **Exercise 9.2 (by computer).** The paper says that $w$ is the capacity, in PT and in CGARZ. Test
 # that for `gsom.published(name, table)`, with both models and both tables. Take 200 evenly spaced
 # values of $w$ over the `part_of_range` given below, in which 0 stands for a model's $w_{\min}$ and
-# 1 for its $w_{\max}$. Find the largest gap between the capacity and $w$, of either sign, in per
-# cent of $w$. Where the claim fails, whose fault is that?
+# 1 for its $w_{\max}$. Find the largest absolute gap between the capacity and $w$, in per cent of
+# $w$. Where the claim fails, whose fault is that?
 
 # %% tags=["exercise", "given"]
 part_of_range = (0, 1)  # from where to where, as shares of the way from w_min to w_max

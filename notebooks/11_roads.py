@@ -690,7 +690,7 @@ say(
 # delay proportional to the excess of the demand over that capacity? Explain what you find.
 
 # %% tags=["exercise", "given"]
-demands = (3700, 4000, 4300)  # veh/h
+demands = (3700, 4000, 4400)  # veh/h
 
 # %% tags=["variants"]
 variants = [

@@ -578,7 +578,7 @@ else:
 # </details>
 
 # %% [markdown] tags=["exercise"]
-# **Exercise 12.2 (by computer).** Test that simplest wave model on the first case, whose field is
+# **Exercise 12.2 (by computer).** Test the shift of Exercise 12.1 on the first case, whose field is
 # `measured = road.measured_field(case.name)`. Predict the speed at each inner place by the
 # downstream end's speed at the time when a wave of the `jam_wave_speed` given below left that end.
 # Interpolate linearly between that end's records, and use its first record for any earlier time.

@@ -674,8 +674,8 @@ show(
 # **Exercise 13.2 (by computer).** Repeat the first case of Table 13.2 with fewer probes. Draw them
 # once in each of the `cases`, with the `sparse_share` and the `probe_seed` given below. Old reports
 # must now be carried further. Find the speed errors of the filter and of kriging, as
-# `gsom.probe_scores` gives them. Does the filter now have a lead, and why might that be? Remember
-# to give kriging the same chance, by fitting it to the sparse probes of the other cases.
+# `gsom.probe_scores` gives them. Which of the two leads now, and why might that be? Remember to
+# give kriging the same chance, by fitting it to the sparse probes of the other cases.
 
 # %% tags=["exercise", "given"]
 sparse_share = 0.01  # of the vehicles that report

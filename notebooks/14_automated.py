@@ -376,7 +376,7 @@ explorer("automated", peak=peak, later=later, hours=hours, **numbers)
 # %% tags=["exercise", "given"]
 queue_length = 2000  # m
 front_length = 1000  # m
-automated_shares = (0, 1)  # in the front part, and behind it
+automated_shares = (0.2, 0.8)  # in the front part, and behind it
 
 # %% tags=["variants"]
 variants = [

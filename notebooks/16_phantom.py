@@ -618,16 +618,18 @@ table(
 )
 
 # %% tags=["remove-input", "defaults-only"]
-young = cases["7:50"].speed.sel(time=slice(None, cases["7:50"].time[120]), x=slice(200, 400))
-wave = wave_speed(cases["7:50"].speed)
-rate = growth(along_the_waves(young, wave), young.x.values) / 100 * wave / 3.6
-say(
-    "At 7:50 we can watch jams being born, at about 400 m. If we pick out the first ten minutes, "
-    f"and the road from there back to 200 m, the ripples grow by {rate:.1f}% a second, and so "
-    f"double in {100 * np.log(2) / rate:.0f} s. That is faster than on the toy lane, but we "
-    "chose this window by eye for its growth. The curve in Figure 16.7 rises less, since it also "
-    "counts the large jam that comes in from downstream at the end."
-)
+if "7:50" in cases:  # the synthetic road has other cases
+    early = cases["7:50"].speed
+    young = early.sel(time=slice(None, early.time[120]), x=slice(200, 400))
+    wave = wave_speed(early)
+    rate = growth(along_the_waves(young, wave), young.x.values) / 100 * wave / 3.6
+    say(
+        "At 7:50 we can watch jams being born, at about 400 m. If we pick out the first ten "
+        f"minutes, and the road from there back to 200 m, the ripples grow by {rate:.1f}% a "
+        f"second, and so double in {100 * np.log(2) / rate:.0f} s. That is faster than on the toy "
+        "lane, but we chose this window by eye for its growth. The curve in Figure 16.7 rises "
+        "less, since it also counts the large jam that comes in from downstream at the end."
+    )
 
 # %% [markdown] tags=["defaults-only"]
 # Over the whole stretch, growth is clear only at 7:50. In the later periods the jams arrive
@@ -803,11 +805,11 @@ def on_cells_of(dx, order):
     ring = gsom.Road(1000, dx)
     rho = mean_density + np.sin(2 * np.pi * ring.x / ring.length)
     start = gsom.State(rho, w=aim(rho))
-    options = {"order": order, **RING}  # add the relaxation and its target
+    options = {"order": order, **RING}  # add the relaxation and its target, but not `every`
     return gsom.simulate(toy, ring, start, run_time, **options)
 
 
-# A run's `speed` has a row for each time.
+# A run's `speed.values` has a row for each time.
 first_order_ranges = None  # km/h, one for each cell size
 second_order_ranges = None  # km/h, one for each cell size
 

@@ -686,10 +686,11 @@ say(f"The measured order is {orders[0]:.1f} for braking, and {orders[1]:.1f} for
 # %% [markdown] tags=["exercise"]
 # **Exercise C.2 (by computer).** Take the Payne–Whitham model, with the `sound_speed` given below
 # as $c$ and `adaptation_time` as $T$. Start in equilibrium at each of the `mean_densities`, but for
-# a smooth bump of $e^{-(x/0.1)^2}$ veh/km, with $x$ in km. Use `payne_whitham` on cells of 5 m,
-# from −0.5 to 3.5 km. What is the greatest distance of the density from its undisturbed value after
-# 90 s? To explain what you find, compare LWR's wave speed $Q'(\rho)$ with $v - c$. Above which
-# density do you expect a bump to grow?
+# a smooth bump of $e^{-(x/0.1)^2}$ veh/km, with $x$ in km. Give every cell the equilibrium flow of
+# its own density, bump included. Use `payne_whitham` on cells of 5 m, from −0.5 to 3.5 km. What is
+# the greatest distance of the density from its undisturbed value after 90 s? To explain what you
+# find, compare LWR's wave speed $Q'(\rho)$ with $v - c$. Above which density do you expect a bump
+# to grow?
 
 # %% tags=["exercise", "given"]
 sound_speed = 30  # km/h

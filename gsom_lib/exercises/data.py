@@ -143,8 +143,6 @@ EXERCISES = [
             "days_needed": Numbers(
                 "Student's factor falls as the days grow in number, so find it anew for each "
                 "number that you try. It stays above the factor of the normal distribution.",
-                within=1,
-                relative=0.01,
             ),
             "weeks_needed": Numbers(
                 "Only some of the recorded weekdays are scored, and a weekend adds none.",
@@ -196,7 +194,7 @@ EXERCISES = [
             "kriging_error": Numbers(
                 "Fit it afresh, to the other cases only, each with its own sparse probes from the "
                 "given seed. Then give it the probes that the filter had.",
-                within=0.02,
+                within=0.006,
             ),
         },
     ),

@@ -89,7 +89,7 @@ EXERCISES = [
             ),
             "change_time": Numbers(
                 "The flow changes when the last vehicle of the front part leaves, and not when it "
-                "begins to move. How many vehicles leave before it, and at what rate?",
+                "begins to move.",
                 within=3,
                 relative=0.02,
             ),

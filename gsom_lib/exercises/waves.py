@@ -226,7 +226,8 @@ EXERCISES = [
         {
             "first_order_ranges": Numbers(
                 "Nothing grows unless the run has both the relaxation and its falling target. "
-                "Subtract the least speed from the greatest, at the last time only.",
+                "Leave `every` out, since it shortens the time step. Subtract the least speed from "
+                "the greatest, at the last time only.",
                 within=0.6,
             ),
             "second_order_ranges": Numbers(

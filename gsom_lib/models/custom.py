@@ -54,12 +54,15 @@ class CustomFamily(Family):
             self._derive(claims=Family.claims - {"V3"})
         rho, w = np.meshgrid(np.linspace(0, self.rho_max, 9)[1:], [self.w_min, self.w_max])
         try:
-            flow = floats(self.flux(rho, w))
+            returned = self.flux(rho, w)
         except (TypeError, ValueError) as error:
             raise GsomError(
                 "flux must take two arguments, rho and w, and work on NumPy arrays (use np.where "
                 f"and np.minimum, not if and min): {error}"
             ) from error
+        if returned is None:
+            raise GsomError("flux(rho, w) returned None; it must return the flow")
+        flow = floats(returned)
         if flow.shape != rho.shape or not np.isfinite(flow).all():
             raise GsomError("flux(rho, w) must give one finite flow for each density")
 

@@ -61,6 +61,7 @@ def portable(
     resolve_references(notebook, chapter)
     for rewrite in (_boxes, _quoted_math, partial(relinked, site=repository.site, beside=beside)):
         rewrite_markdown(notebook, rewrite)
+    _number_title(notebook, chapter)
     notebook.cells.insert(0, _first_cell(chapter, repository))
     for number, cell in enumerate(notebook.cells):
         cell.id = f"cell-{number}"
@@ -94,6 +95,13 @@ def rewrite_markdown(notebook: NotebookNode, rewrite: Callable[[str], str]) -> N
         for data in (output.get("data", {}) for output in cell.get("outputs", ())):
             if "text/markdown" in data:
                 data["text/markdown"] = rewrite(data["text/markdown"])
+
+
+def _number_title(notebook: NotebookNode, chapter: Chapter) -> None:
+    """The prose mentions chapters by number, which the site adds by itself."""
+    opening = notebook.cells[0]
+    if chapter.number and opening.cell_type == "markdown":
+        opening.source = re.sub("^# ", f"# {chapter.number}. ", opening.source)
 
 
 def _boxes(markdown: str) -> str:

@@ -128,6 +128,10 @@ def test_models_are_immutable(model):
             lambda: gsom.CustomFamily(flux=min, rho_max=1, w_min=0, w_eq=0, w_max=1),
             "NumPy arrays",
         ),
+        (
+            lambda: gsom.CustomFamily(flux=lambda *_: None, rho_max=1, w_min=0, w_eq=0, w_max=1),
+            "returned None",
+        ),
     ],
 )
 def test_mistakes_are_named(mistake, message):

@@ -10,7 +10,14 @@ import pytest
 
 from gsom_lib.files import ROOT
 from gsom_lib.notebook import text
-from gsom_lib.publishing.chapters import all_chapters, find_chapter
+from gsom_lib.publishing.chapters import (
+    Chapter,
+    all_chapters,
+    code_cells,
+    find_chapter,
+    tags_of,
+    without,
+)
 from gsom_lib.publishing.page import standalone_page
 
 CHAPTERS = {chapter.name: chapter for chapter in all_chapters(ROOT)}
@@ -49,13 +56,29 @@ def short_demo(tmp_path):
     return str(tmp_path / "road.toml")
 
 
+def with_the_rest_afterwards(chapter):
+    """Other parameters leave some cells out. A reader who lacks the data runs those too."""
+    notebook = chapter.for_the_book()
+    for cell in code_cells(notebook):
+        tags = tags_of(cell)
+        if tags & {"defaults-only", "exercise", "solution"} and not tags & {"ledger", "explorer"}:
+            notebook.cells.append(
+                nbformat.v4.new_code_cell(cell.source, metadata={"tags": ["rest"]})
+            )
+    return notebook
+
+
 @pytest.mark.parametrize("name", [name for name, each in CHAPTERS.items() if each.studies()])
 def test_data_chapters_run_on_the_synthetic_road(name, no_data, short_demo, monkeypatch):
     monkeypatch.setenv("LOKY_MAX_CPU_COUNT", "1")  # other tests are using the other cores
     chapter = CHAPTERS[name]
     study = "demo" if name == "calibration" else short_demo  # it needs all its curves
     studies = {key: study for key in chapter.defaults() if key.endswith(("study", "studies"))}
+    whole = with_the_rest_afterwards(chapter)
+    monkeypatch.setattr(Chapter, "for_the_book", lambda _: whole)
     notebook = chapter.execute(studies | ({"samples": 4} if name == "calibration" else {}))
+    assert "**Correct.**" in said(notebook)
+    notebook.cells = without(notebook, "rest")
     assert "Synthetic" in said(notebook)
     for road in ("I\\-80", "Prague", "the paper\\'s |"):
         assert road not in said(notebook)

@@ -69,6 +69,7 @@ def opened(lab, browser):
 def test_a_downloaded_chapter_reads_properly(checkout, opened):
     write_downloads([find_chapter("riemann")], Repository(), checkout)
     page = opened("B_riemann.ipynb")
+    page.get_by_role("heading", name="B. The Riemann problem").wait_for()
     page.get_by_role("heading", name="References").wait_for()
     page.wait_for_function(f"!({PROSE})().includes('$')")
     prose = page.evaluate(PROSE)
