@@ -536,7 +536,7 @@ def scatter(records):
 
     edges = road.lanes * np.array([0, 5, 10, 15, 20, 25, 30, 40, 60])
     names = [f"{a:g} to {b:g}" for a, b in pairwise(edges)]
-    bands = records.groupby(pd.cut(records.density, edges, labels=names))
+    bands = records.groupby(pd.cut(records.density, edges, labels=names), observed=True)
     return pd.Series({name: about_a_line(band) for name, band in bands if len(band) >= 30})
 
 
