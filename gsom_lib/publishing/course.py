@@ -82,6 +82,8 @@ def _with_results(chapter: Chapter) -> NotebookNode:
 
 def _change_numbers(notebooks: Mapping[Chapter, NotebookNode], seed: int) -> None:
     reasons = {chapter: "its exercise" for chapter in notebooks if variants(chapter)}
+    if not reasons:
+        raise GsomError("none of these chapters has other sets of numbers, so leave --seed out")
     results = side_by_side(lambda chapter: solved(chapter, numbers_for(chapter, seed)), reasons)
     for chapter, cells in results.items():
         for tag, done in cells.items():

@@ -103,6 +103,12 @@ def test_a_seed_changes_the_numbers_and_the_solution_with_them(pack, command, tm
     assert len(set(code_of(student)) - set(code_of(unseeded))) == 1
 
 
+def test_a_seed_that_would_change_nothing_is_refused(command, tmp_path):
+    status, _, message = command("course", tmp_path, "--seed", 7, "--chapters", "17")
+    assert (status, list(tmp_path.iterdir())) == (2, [])
+    assert "leave --seed out" in message
+
+
 @pytest.mark.parametrize("chapter", VARIED, ids=str)
 def test_neighbouring_seeds_share_no_numbers(chapter):
     drawn = [numbers_for(chapter, seed) for seed in range(-1, 5)]
