@@ -1,5 +1,6 @@
 """Where the project's own files are, and how outputs are written."""
 
+import hashlib
 import os
 import secrets
 from pathlib import Path
@@ -41,6 +42,11 @@ def write_atomically(path: str | Path, content: str | bytes) -> None:
             partial.unlink(missing_ok=True)
     except OSError as error:
         raise GsomError(f"cannot write {path}: {error.strerror}") from error
+
+
+def sha256_of(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
 
 
 def read_small_text(path: str | Path, limit: int = 20_000_000) -> str:

@@ -24,7 +24,7 @@ from .measurements.registry import registry
 from .models.family import Family
 from .plots.style import AXES, use_style
 from .prediction.statistics import paired_differences
-from .publishing import STRICT
+from .publishing import ON_SYNTHETIC, STRICT
 from .publishing.markdown import markdown_table, text
 from .solver.tables import tabulate
 from .studies.output import by_model
@@ -76,8 +76,8 @@ def reachable(study: str) -> str:
         if os.environ.get(STRICT):
             raise
         say(
-            "> **This run uses the synthetic road**, so the text about real results does not "
-            f"describe it. {text(error)}"
+            f"> **{ON_SYNTHETIC}**, so the text about real results does not describe it. "
+            f"{text(error)}"
         )
         return "demo"
     return study

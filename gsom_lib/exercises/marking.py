@@ -12,8 +12,9 @@ import pandas as pd
 
 from ..errors import GsomError, GsomWarning, unknown
 
-CORRECT = "**Correct.** Your explanation in words is not checked, so do not leave it out."
-NOT_YET = "**Not yet.**"
+#: How a self-check's answer begins.
+PASSED, FAILED = "**Correct.**", "**Not yet.**"
+CORRECT = f"{PASSED} Your explanation in words is not checked, so do not leave it out."
 RIGHT, UNFILLED = "is right.", "is not filled in."
 #: Between m/s and km/h, a share and per cent, m and km, and seconds and hours.
 UNIT_FACTORS = (3.6, 100, 1000, 3600)
@@ -103,7 +104,7 @@ class Exercise:
         if set(verdicts.values()) == {RIGHT}:
             return CORRECT
         lines = [f"- `{name}` {verdict}" for name, verdict in verdicts.items()]
-        return "\n".join([NOT_YET, "", *lines])
+        return "\n".join([FAILED, "", *lines])
 
 
 def _is_blank(answer: Any) -> bool:

@@ -1,6 +1,5 @@
 """Find a data file: beside the study, in GSOM_DATA, in the cache, or by a checked download."""
 
-import hashlib
 import os
 import sys
 import tomllib
@@ -10,7 +9,7 @@ from functools import cache
 from pathlib import Path
 
 from ..errors import GsomError, MissingData, warn
-from ..files import DATA
+from ..files import DATA, sha256_of
 
 TIMEOUT = 10  # seconds without an answer
 
@@ -92,7 +91,7 @@ def fetch(name: str) -> Path:
     """The path of a registered file whose checksum is right."""
     entry, folder = registry()[name], data_folder()
     if folder is not None and (folder / name).is_file():
-        if _sha256(folder / name) != entry.sha256:
+        if sha256_of(folder / name) != entry.sha256:
             raise GsomError(
                 f"{folder / name} differs from the registered file (wrong sha256); "
                 f"replace it with {entry.url}"
@@ -100,7 +99,7 @@ def fetch(name: str) -> Path:
         return folder / name
     cached = cache_folder() / name
     if cached.is_file():
-        if _sha256(cached) == entry.sha256:
+        if sha256_of(cached) == entry.sha256:
             return cached
         warn(f"the cached file {cached} is corrupt and is not used")
     advice = f"save {entry.url} as {name} under a folder, and set GSOM_DATA to that folder"
@@ -125,8 +124,3 @@ def fetch(name: str) -> Path:
             f"Try again later, or {advice}."
         ) from error
     return cached
-
-
-def _sha256(path: Path) -> str:
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()

@@ -115,9 +115,10 @@ class Chapter:
 
     def summary(self) -> dict[str, Any]:
         """Of the stored chapter: its file's name, its packages' versions, and what it recorded."""
-        metadata = stored.metadata if (stored := self.as_stored()) else {}
+        stored = self.as_stored()
+        metadata = stored.metadata if stored else {}
         kept = {}
-        for output in stored_outputs(self):
+        for output in outputs_of(stored):
             kept.update(output.get("metadata", {}).get("recorded", {}))
         return {
             "file": self.stored.name,
@@ -200,9 +201,8 @@ def literals(cells: Iterable[NotebookNode]) -> dict[str, Any]:
     }
 
 
-def stored_outputs(chapter: Chapter) -> list[NotebookNode]:
-    stored = chapter.as_stored()
-    return [output for cell in code_cells(stored) for output in cell.outputs] if stored else []
+def outputs_of(notebook: NotebookNode | None) -> list[NotebookNode]:
+    return [output for cell in code_cells(notebook) for output in cell.outputs] if notebook else []
 
 
 def notebook_text(notebook: NotebookNode) -> str:

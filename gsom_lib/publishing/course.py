@@ -2,7 +2,6 @@
 
 import copy
 from collections.abc import Mapping, Sequence
-from importlib import resources
 from pathlib import Path
 from string import Template
 
@@ -11,6 +10,7 @@ from nbformat import NotebookNode, v4
 from ..errors import GsomError, warn
 from ..files import write_atomically
 from .address import repository
+from .assets import own_file
 from .chapters import (
     CHECK,
     EXERCISE,
@@ -22,7 +22,6 @@ from .chapters import (
     find_chapter,
     notebook_text,
     tags_of,
-    without,
 )
 from .kernels import side_by_side
 from .markdown import text
@@ -65,8 +64,7 @@ def _taught(names: Sequence[str]) -> list[Chapter]:
     named = list(dict.fromkeys(map(find_chapter, names)))
     taught = []
     for chapter in named or all_chapters():
-        notebook = chapter.notebook()
-        if len(without(notebook, EXERCISE)) < len(notebook.cells):
+        if any(EXERCISE in tags_of(cell) for cell in chapter.notebook().cells):
             taught.append(chapter)
         elif named:
             raise GsomError(f"the chapter {chapter.name} has no exercises")
@@ -122,7 +120,7 @@ def _readme(template: str, chapters: Sequence[Chapter], seed: int | None) -> str
         for each in chapters
     ]
     numbers = "the book's own numbers" if seed is None else f"the numbers of seed {seed}"
-    page = (resources.files(__package__) / template).read_text(encoding="utf-8")
+    page = own_file(template)
     return Template(page).substitute(chapters="\n".join(rows), wheel=wheel_name(), numbers=numbers)
 
 

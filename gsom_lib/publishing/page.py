@@ -7,12 +7,12 @@ import json
 import re
 import tempfile
 from collections.abc import Sequence
-from importlib import resources
 from pathlib import Path
 from string import Template
 
 from nbformat import NotebookNode
 
+from .assets import MATHJAX, file_of, own_file
 from .chapters import notebook_text
 from .portable import relinked, rewrite_markdown
 from .site import run_builder
@@ -27,9 +27,8 @@ html_permalinks = False
 
 
 def standalone_page(notebooks: Sequence[NotebookNode], title: str) -> str:
-    here = resources.files(__package__)
-    mathjax = resources.files("sphinx-mathjax-offline") / "static" / "mathjax" / "tex-svg-full.js"
-    return Template((here / "page.html").read_text(encoding="utf-8")).substitute(
+    mathjax = file_of(*MATHJAX)
+    return Template(own_file("page.html")).substitute(
         title=html.escape(title),
         body="\n".join(map(_body, notebooks)),
         mathjax=mathjax.read_text(encoding="utf-8").replace("</script", r"<\/script"),

@@ -17,7 +17,7 @@ from .chapters import (
     all_chapters,
     code_of,
     notebook_text,
-    stored_outputs,
+    outputs_of,
     versions,
 )
 from .kernels import side_by_side
@@ -54,7 +54,7 @@ def refresh_chapters(workshop: Workshop, force: bool = False) -> list[Chapter]:
 
 
 def store_cover(chapter: Chapter, folder: Path) -> None:
-    for output in stored_outputs(chapter):
+    for output in outputs_of(chapter.as_stored()):
         if output.get("metadata", {}).get("cover"):
             write_atomically(folder / COVER, base64.b64decode(output["data"]["image/png"]))
 
@@ -166,5 +166,5 @@ def _common_ingredients(folder: Path) -> dict[str, str]:
 
 def _own_ingredients(source: NotebookNode, chapter: Chapter) -> dict[str, str]:
     stored = chapter.as_stored()
-    results = stored and (code_of(stored), stored_outputs(chapter))
+    results = stored and (code_of(stored), outputs_of(stored))
     return {"its code": text_digest(code_of(source)), "its stored copy": text_digest(results)}

@@ -5,9 +5,6 @@ import io
 import re
 from collections.abc import Sequence
 from functools import cache
-from importlib import resources
-from importlib.util import find_spec
-from pathlib import Path
 from string import Template
 from typing import Any
 
@@ -15,8 +12,8 @@ from markdown_it import MarkdownIt
 from mdit_py_plugins.dollarmath import dollarmath_plugin
 from PIL import Image
 
-from ..errors import GsomError
 from ..files import ROOT
+from .assets import MATHJAX, file_of, own_file
 from .chapters import Chapter, all_chapters
 from .decks import CREDIT, DECKS, Block, Book, Slide, deck_path, read_deck
 from .portable import relinked
@@ -26,7 +23,7 @@ ASSETS = {
     "reveal.js": ("sphinx_revealjs", "_static/revealjs/dist/reveal.js"),
     "reveal.css": ("sphinx_revealjs", "_static/revealjs/dist/reveal.css"),
     "reveal-licence.txt": ("sphinx_revealjs", "_static/revealjs/LICENSE"),
-    "mathjax.js": ("sphinx-mathjax-offline", "static/mathjax/tex-svg-full.js"),
+    "mathjax.js": MATHJAX,
 }
 #: A picture whose width is less than this many times its height stands beside the text.
 WIDE = 1.9
@@ -66,21 +63,12 @@ def _with_decks(chapter: Chapter) -> Chapter:
 
 
 def _assets() -> dict[str, str | bytes]:
-    files: dict[str, str | bytes] = {"assets/slides.css": _own_file("slides.css")}
-    for name, (package, place) in ASSETS.items():
-        spec = find_spec(package)  # importing it would load Sphinx
-        if spec is None or spec.origin is None:
-            raise GsomError(f"the slides need {package}; install gsom_lib with its [book] extra")
-        files[f"assets/{name}"] = (Path(spec.origin).parent / place).read_bytes()
-    return files
-
-
-def _own_file(name: str) -> str:
-    return (resources.files(__package__) / name).read_text(encoding="utf-8")
+    theirs = {f"assets/{name}": file_of(*where).read_bytes() for name, where in ASSETS.items()}
+    return {"assets/slides.css": own_file("slides.css"), **theirs}
 
 
 def _template(name: str) -> Template:
-    return Template(_own_file(name))
+    return Template(own_file(name))
 
 
 def _section(slide: Slide) -> str:

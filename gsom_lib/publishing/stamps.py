@@ -11,7 +11,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
-from ..files import LIBRARY, write_atomically
+from ..files import LIBRARY, sha256_of, write_atomically
 
 ABSENT = "absent"
 
@@ -25,10 +25,7 @@ def digest(path: Path) -> str:
     try:
         if path.is_dir():
             return text_digest(sorted(each.name for each in path.iterdir() if _counts(each.name)))
-        if not path.is_file():
-            return ABSENT
-        with path.open("rb") as file:
-            return hashlib.file_digest(file, "sha256").hexdigest()
+        return sha256_of(path) if path.is_file() else ABSENT
     except OSError:
         return ABSENT
 

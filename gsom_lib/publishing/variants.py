@@ -1,7 +1,6 @@
 """A chapter's computer exercise with other numbers, solved, and its self-check tried."""
 
 import ast
-import re
 import zlib
 from typing import Any
 
@@ -9,6 +8,8 @@ from nbformat import NotebookNode, v4
 
 from ..errors import GsomError, warn
 from ..exercises import data
+from ..exercises.marking import FAILED, PASSED
+from . import ON_SYNTHETIC
 from .chapters import (
     CHECK,
     GIVEN,
@@ -22,8 +23,6 @@ from .chapters import (
 )
 from .kernels import run_notebook
 
-#: How a self-check's answer begins.
-PASSED, FAILED = "**Correct.**", "**Not yet.**"
 SYNTHETIC = (
     "> **This solution is for the synthetic road**, because the real data was absent when it was "
     "made. Run this notebook with the data to get the numbers that a student who has it will find."
@@ -47,8 +46,9 @@ def with_numbers(code: str, numbers: dict[str, Any]) -> str:
     for statement in ast.parse(code).body:
         if isinstance(statement, ast.Assign):
             name = ast.unparse(statement.targets[0])
-            remark = re.search(r"  # .*|$", lines[statement.lineno - 1])
-            lines[statement.lineno - 1] = f"{name} = {numbers[name]!r}{remark and remark[0]}"
+            row = statement.lineno - 1
+            _, mark, remark = lines[row].partition("  # ")
+            lines[row] = f"{name} = {numbers[name]!r}{mark}{remark}"
     return "\n".join(lines)
 
 
@@ -69,7 +69,7 @@ def solved(chapter: Chapter, numbers: dict[str, Any]) -> dict[str, NotebookNode]
             f"starter.\nOf the starter: {_said(on_starter)}\nOf the solution: {_said(on_solution)}"
         )
     needs_data = any(each.number == f"{chapter.number}.2" for each in data.EXERCISES)
-    if needs_data and any("This run uses the synthetic road" in _said(cell) for cell in groundwork):
+    if needs_data and any(ON_SYNTHETIC in _said(cell) for cell in groundwork):
         warn(f"the data of {chapter} is absent, so its solution is for the synthetic road")
         solution.outputs.insert(0, v4.new_output("display_data", {"text/markdown": SYNTHETIC}))
     return {GIVEN: given, SOLUTION: solution, CHECK: on_solution}

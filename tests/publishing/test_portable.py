@@ -8,7 +8,7 @@ import pytest
 from gsom_lib import GsomError
 from gsom_lib.files import ROOT
 from gsom_lib.publishing.address import Repository, repository
-from gsom_lib.publishing.chapters import all_chapters, code_cells, stored_outputs
+from gsom_lib.publishing.chapters import all_chapters, code_cells, outputs_of
 from gsom_lib.publishing.downloads import write_downloads
 from gsom_lib.publishing.portable import relinked
 
@@ -34,11 +34,11 @@ def test_a_download_holds_nothing_that_only_the_site_can_read(chapter, downloads
     markdown = "\n".join([*written, *(data.get("text/markdown", "") for data in shown)])
     assert not re.findall(ONLY_FOR_THE_SITE, markdown, re.MULTILINE)
     assert not [cell for cell in code if re.search(r"\b(record|explorer)\(", cell.source)]
-    outputs = [output for cell in code for output in cell.outputs]
-    assert not any("recorded" in output.get("metadata", ()) for output in outputs)
+    assert not any("recorded" in output.get("metadata", ()) for output in outputs_of(notebook))
     assert len(code_cells(notebook, "parameters")) == 1
 
-    pictures = sum("image/png" in output.get("data", {}) for output in stored_outputs(chapter))
+    stored = outputs_of(chapter.as_stored())
+    pictures = sum("image/png" in output.get("data", {}) for output in stored)
     assert sum("image/png" in data for data in shown) == pictures
     for page in re.findall(r"\]\(https://owner.github.io/book/([^)#]+)\.html", markdown):
         assert list(ROOT.glob(f"{page}.*")), page
@@ -83,7 +83,7 @@ def test_only_github_gets_buttons(monkeypatch, tmp_path):
     [
         ("Owner/book", "must be the URL"),
         ("https://github.com/Owner/book/tree/main", "must be the URL"),
-        ("https://example.org/a\n--index-url x", "must be the URL"),
+        ("https://example.org/a\n--no-deps x", "must be the URL"),
         ("https://secret@github.com/Owner/book", "no login or token"),
     ],
 )

@@ -12,10 +12,10 @@ import pandas as pd
 import pytest
 
 from gsom_lib.exercises import EXERCISES
-from gsom_lib.exercises.marking import Names
+from gsom_lib.exercises.marking import FAILED, PASSED, Names
 from gsom_lib.files import ROOT
 from gsom_lib.publishing.chapters import all_chapters, code_cells
-from gsom_lib.publishing.variants import FAILED, PASSED, variants, with_numbers
+from gsom_lib.publishing.variants import variants, with_numbers
 
 #: Otherwise each exercise is tried with its first variant only.
 EVERY_VARIANT = bool(os.environ.get("GSOM_TEST_EVERY_VARIANT"))
